@@ -49,6 +49,12 @@ def test_a_warning_about_the_data_becomes_one_notice_in_plain_text():
     assert html.unescape(shown.text).count("<b>O1</b> is flat") == 1 and "<b>" not in shown.text
 
 
+def test_each_page_in_a_kernel_shows_a_warning_that_comes_before_it_is_made():
+    warn = "warnings.warn('O1 is flat', zl.DataWarning)\n"
+    shown = run_cells([START, (warn, []), (warn + START[0], [])])
+    assert shown.text.count("O1 is flat") == 2
+
+
 def test_a_caveat_follows_its_figure_and_its_table():
     cell = (
         "p = zl.stats.compare(page.results, ('E33', 'E122')).assign_attrs(caveat='One order <for> all.')\n"

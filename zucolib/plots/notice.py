@@ -46,7 +46,7 @@ NEEDS: dict[str, Callable[[Any], str]] = {
     ),
 }
 
-_state: dict[str, Any] = {"show": None, "last": (None, ""), "warned": {}}
+_state: dict[str, Any] = {"show": None, "last": (None, ""), "held": [], "said": set()}
 
 
 def install(show: Callable[[str], None]) -> None:
@@ -54,13 +54,12 @@ def install(show: Callable[[str], None]) -> None:
     shell = get_ipython()
     if shell is None:
         return
-    _state.update(show=show, last=(None, ""))
+    # Several pages can share a kernel, and each must show its own warnings.
+    _state.update(show=show, last=(None, ""), said=set())
     if warnings.showwarning is not _hold:
-        _state.update(warned={}, showwarning=warnings.showwarning)
+        _state.update(held=[], showwarning=warnings.showwarning)
         warnings.showwarning = _hold
         warnings.simplefilter("always", DataWarning, append=True)
-    # Several subjects' pages can share a kernel, and each must show its own warnings.
-    _state["warned"] = {text: False for text, shown in _state["warned"].items() if not shown}
     shell.set_custom_exc((Unsupported,), lambda *_, **__: [])
     if _after_cell not in shell.events.callbacks["post_run_cell"]:
         shell.events.register("post_run_cell", _after_cell)
@@ -68,20 +67,22 @@ def install(show: Callable[[str], None]) -> None:
 
 def said(text: str) -> None:
     """Note that the page has shown ``text``, so that no warning repeats it."""
-    _state["warned"][text] = True
+    _state["said"].add(text)
 
 
 def _hold(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
     if issubclass(category, DataWarning):
-        _state["warned"].setdefault(str(message), False)
+        _state["held"].append(str(message))
     else:
         _state["showwarning"](message, category, *where, **more)
 
 
 def _after_cell(result: Any) -> None:
-    for text in [text for text, shown in _state["warned"].items() if not shown]:
-        _state["show"](text)
-        said(text)
+    held, _state["held"] = _state["held"], []
+    for text in held:
+        if text not in _state["said"]:
+            _state["show"](text)
+            said(text)
     message = ""
     if result is not None and isinstance(result.error_in_exec, Unsupported):
         message, result.error_in_exec = str(result.error_in_exec), None

@@ -119,7 +119,7 @@ class Page:
         # What `figure.show` displays, without the 2 s that its imports take in each kernel.
         display({"application/vnd.plotly.v1+json": json.loads(to_json_plotly(content))}, raw=True)
         self.box(self._marked(caption, simulated) if stamp == SIMULATED else caption, "caption")
-        self._caveat((content["layout"].get("meta") or {}).get("caveat", ""), escaped=True)
+        self._caveat((figure.layout.meta or {}).get("caveat", ""))
 
     def table(
         self,
@@ -186,8 +186,8 @@ class Page:
             else markdown
         )
 
-    def _caveat(self, caveat: str, escaped: bool = False) -> None:
-        if caveat := html.unescape(caveat) if escaped else caveat:
+    def _caveat(self, caveat: str) -> None:
+        if caveat:
             self.box(f"**These tests may mislead.** {plain(caveat)}")
             notice.said(caveat)
 
