@@ -13,7 +13,8 @@ from toy import write_manifest, zucolib, zucolib_here
 from zucolib import UserError, run
 from zucolib.files import sources_dir
 from zucolib.publish import build as building
-from zucolib.publish.sources import find_sources, source_files
+from zucolib.publish import execute
+from zucolib.publish.sources import copy_sources, find_sources, source_files
 
 TOC = """format: jb-book
 root: book/intro
@@ -90,6 +91,30 @@ def test_an_edited_module_runs_again_and_a_notebook_outside_the_contents_never(c
         (other / "notebooks" / "mine.py").write_text(f"print('said {word}')")
         build(other)
         assert f"said {word}" in (other / "_build/html/notebooks/02_two.html").read_text("utf-8")
+
+
+def test_only_the_books_own_notebooks_share_a_kernel(tmp_path):
+    copy_sources(sources_dir(), tmp_path)
+    write(tmp_path / "notebooks" / "04_dfa.ipynb", ("import zucolib; zucolib.load = None",))
+    write(tmp_path / "notebooks" / "mine.ipynb", ("1",))
+    todo = [building._Page(f"notebooks/{p.name}", None, p) for p in tmp_path.glob("notebooks/*.ipynb")]
+    todo += [building._Page(f"subjects/{name}.ipynb", name, tmp_path) for name in "abcdefgh"]
+    batches = building._batches(building.Book(tmp_path, {}, {}), todo, jobs=2)
+    assert sorted(page for batch in batches for page in batch) == sorted(todo)
+    assert {batch[0].file.name for batch in batches if len(batch) == 1} == {"04_dfa.ipynb", "mine.ipynb"}
+    assert sorted(map(len, batches)) == [1, 1, 5, 5, 5, 5]
+
+
+def test_notebooks_in_one_kernel_keep_their_own_folder_variables_and_metadata(tmp_path):
+    runs = []
+    for name in ("one", "it's two"):
+        look = "import pathlib; print(pathlib.Path.cwd().name, 'leak' in dir()); leak = 1"
+        write(tmp_path / name / "x.ipynb", (look,))
+        runs.append(execute.Run(execute.read(tmp_path / name / "x.ipynb"), tmp_path / name, "all"))
+    runs[0].notebook.metadata["nosearch"] = True
+    done = execute.run_together(runs)
+    assert [own.cells[-1].outputs[0].text for own in done] == ["one False\n", "it's two False\n"]
+    assert [(len(own.cells), "nosearch" in own.metadata) for own in done] == [(2, True), (2, False)]
 
 
 def test_the_notebooks_get_every_choice_or_the_build_is_refused(copy, tmp_path, monkeypatch):

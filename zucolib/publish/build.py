@@ -1,6 +1,7 @@
 """Build the book or a report: run the notebooks, add subjects' pages and downloads, call jupyter-book."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ from fnmatch import fnmatch
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nbformat
 import yaml
@@ -29,7 +30,7 @@ SUBJECT_CHAPTERS = "notebooks/0[1-6]_*.ipynb"
 REPORT = "notebooks/report.ipynb"
 _FIRST_PARAMETERS = ("study", "reference", "channels", "band")
 _OWN_PARAMETERS = ("envelope", "fit")  # only the notebooks that show exponents have a use for these
-_IN_ONE_KERNEL = 6  # subjects' pages; more would save little, and lose more if a run is killed
+_IN_ONE_KERNEL = 6  # pages; more would save little, and lose more if a run is killed
 _TOOLS = ("jupyter-book", "plotly", "pandas", "xarray", "statsmodels", "scikit-learn")
 
 
@@ -55,6 +56,14 @@ class Book:
         if self.report:
             return {"format": "jb-book", "root": REPORT, "chapters": []}, [REPORT], chapters
         return toc, notebooks, chapters
+
+
+class _Page(NamedTuple):
+    """A page to run: its ``name`` in the book, its ``subject`` or None, and the ``file`` that keeps it."""
+
+    name: str
+    subject: str | None
+    file: Path
 
 
 def prepare(parameters: Mapping[str, Any], repository: str | None = None, report: bool = False) -> Book:
@@ -96,16 +105,13 @@ def build(book: Book, out: Path, work: Path, jobs: int | None = None, scheduler:
     config, chapters = _read_yaml(book.sources / "_config.yml"), [book.sources / name for name in names]
     everyone = book.provenance["inputs"] if chapters and book.subjects else []
     subjects = {f"subjects/{safe_name(name)}.ipynb": name for name in everyone}
-    # Later chapters take longest, and subjects' pages are the small jobs that fill the gaps at the end.
-    pages = {name: text_digest(inputs, sources[name]) for name in reversed(notebooks)}
+    pages = {name: text_digest(inputs, sources[name]) for name in notebooks}
     pages |= {name: text_digest(inputs, name, book.report, list(map(digest, chapters))) for name in subjects}
     executed = {name: work / "executed" / f"{value}.ipynb" for name, value in pages.items()}
-    todo = {name: path for name, path in executed.items() if not path.exists()}
-    waiting = [(subjects[name], path) for name, path in todo.items() if name in subjects]
-    size = min(_IN_ONE_KERNEL, len(waiting) // (jobs or cores())) or 1
-    tasks = [(name, (("all", path),)) for name, path in todo.items() if name not in subjects]
-    runs = [*tasks, *(("", tuple(waiting[at : at + size])) for at in range(0, len(waiting), size))]
-    run_each(partial(_run_pages, book, chapters), runs, "Notebooks", jobs, scheduler, stop_on_error=True)
+    todo = [_Page(name, subjects.get(name), path) for name, path in executed.items() if not path.exists()]
+    batches = _batches(book, todo, jobs or cores())
+    task = partial(_run_pages, book, chapters)
+    run_each(task, batches, "Notebooks", jobs, scheduler, stop_on_error=True, size=len)
 
     stage = folders.emptied(work / "stage")
     copy_sources(book.sources, stage)
@@ -125,23 +131,34 @@ def build(book: Book, out: Path, work: Path, jobs: int | None = None, scheduler:
     shutil.rmtree(stage)
 
 
-def _run_pages(book: Book, chapters: list[Path], job: tuple[str, tuple[tuple[str, Path], ...]]) -> None:
-    """Run the named notebook, or else some subjects' pages. Each subject comes with the file to write."""
-    name, targets = job[0], dict(job[1])
-    if name:
-        notebook = execute.with_parameters(execute.read(book.sources / name), book.parameters)
-        if book.report:
-            for cell in notebook.cells:
-                cell.metadata.tags.append("remove-input")
-        done = [execute.run(notebook, (book.sources / name).parent, "all")]
-    else:
-        pages = {
-            own: execute.subject_notebook(chapters, book.parameters, own, not book.report) for own in targets
-        }
-        done = execute.run_together(pages, chapters[0].parent)
-    for notebook, target in zip(done, targets.values(), strict=True):
-        with atomic(target) as file:
+def _batches(book: Book, pages: list[_Page], jobs: int) -> list[tuple[_Page, ...]]:
+    """The pages that share each kernel. A notebook that a user wrote or edited has one to itself."""
+
+    def is_ours(name: str) -> bool:
+        return (sources_dir() / name).exists() and digest(sources_dir() / name) == digest(book.sources / name)
+
+    alone = [page for page in pages if page.subject is None and not is_ours(page.name)]
+    shared = [page for page in pages if page not in alone]
+    count = min(jobs * math.ceil(len(shared) / (jobs * _IN_ONE_KERNEL)), len(shared))
+    return [*(tuple(shared[first::count]) for first in range(count)), *((page,) for page in alone)]
+
+
+def _run_pages(book: Book, chapters: list[Path], pages: tuple[_Page, ...]) -> None:
+    done = execute.run_together([_to_run(book, chapters, page) for page in pages])
+    for page, notebook in zip(pages, done, strict=True):
+        with atomic(page.file) as file:
             nbformat.write(notebook, file)
+
+
+def _to_run(book: Book, chapters: list[Path], page: _Page) -> execute.Run:
+    if page.subject is not None:
+        notebook = execute.subject_notebook(chapters, book.parameters, page.subject, not book.report)
+        return execute.Run(notebook, chapters[0].parent, page.subject)
+    notebook = execute.with_parameters(execute.read(book.sources / page.name), book.parameters)
+    if book.report:
+        for cell in notebook.cells:
+            cell.metadata.tags.append("remove-input")
+    return execute.Run(notebook, (book.sources / page.name).parent, "all")
 
 
 def _read_yaml(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Run notebooks through papermill: a chapter for the group, or six chapters for one subject."""
+"""Run notebooks through papermill: chapters for the group, or six of them joined for one subject."""
 
 import ast
 import logging
@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nbformat
 import papermill
@@ -24,6 +24,16 @@ from zucolib.errors import BuildError, UserError
 from zucolib.files import cache_dir
 from zucolib.plots.page import plain
 from zucolib.publish.executor import ONE_THREAD
+
+_FORGET = "%reset_selective -f ."  # every variable; plain %reset also collects garbage, which is slow
+
+
+class Run(NamedTuple):
+    """A notebook, its working folder, and the subject that a failure names."""
+
+    notebook: NotebookNode
+    folder: Path
+    subject: str
 
 
 class _ThisPython(AsyncKernelManager):
@@ -86,10 +96,7 @@ def subject_notebook(
         title = re.match(r"# (?:\d+\. )?(.*)", chapter.cells[0].source)
         link = f"\n\n[Read the chapter](../notebooks/{path.name})" * links
         cells.append(nbformat.v4.new_markdown_cell(f"## {title[1] if title else path.stem}{link}"))
-        for cell in [
-            *chapter.cells,
-            nbformat.v4.new_code_cell("%reset_selective -f .", metadata={"tags": []}),
-        ]:
+        for cell in [*chapter.cells, _unseen(_FORGET)]:
             if cell.cell_type == "code" and "group-only" not in cell.metadata.tags:
                 cell.metadata.tags = [
                     "remove-input" if "subject-page" in cell.metadata.tags else "remove-cell"
@@ -104,20 +111,34 @@ def subject_notebook(
     return page
 
 
-def run_together(notebooks: Mapping[str, NotebookNode], folder: Path) -> list[NotebookNode]:
-    """`run` each subject's notebook, all in one kernel, which takes longer to start than one does to run."""
-    joined = nbformat.v4.new_notebook(metadata=next(iter(notebooks.values())).metadata)
-    for number, (subject, notebook) in enumerate(notebooks.items()):
-        for cell in notebook.cells:
-            cell.id, cell.metadata["subject"] = f"{number}-{cell.id}", subject
+def run_together(runs: Sequence[Run]) -> list[NotebookNode]:
+    """`run` several notebooks in one kernel, which takes longer to start than most of them do to run.
+
+    Each starts in its own folder, without variables. What one changes in a module, the next ones see.
+    """
+    joined = nbformat.v4.new_notebook()
+    for number, (notebook, folder, subject) in enumerate(runs):
+        if number:
+            joined.cells.append(_unseen(f"import os\nos.chdir({str(folder)!r})\n{_FORGET}"))
+        for place, cell in enumerate(notebook.cells):
+            cell.id, cell.metadata["subject"] = f"{number}-{place}", subject
         joined.cells += notebook.cells
-    done = run(joined, folder, "")
-    parts = [[cell for cell in done.cells if cell.id.startswith(f"{n}-")] for n in range(len(notebooks))]
-    return [nbformat.from_dict({**done, "cells": cells}) for cells in parts]
+    done, parts = run(joined, runs[0].folder, runs[0].subject), []
+    for number, (notebook, *_) in enumerate(runs):
+        cells = [cell for cell in done.cells if cell.id.startswith(f"{number}-")]
+        metadata = {key: value for key, value in notebook.metadata.items() if key != "papermill"}
+        parts.append(nbformat.from_dict({**done, "cells": cells, "metadata": metadata | done.metadata}))
+    return parts
+
+
+def _unseen(source: str) -> NotebookNode:
+    return nbformat.v4.new_code_cell(source, metadata={"tags": ["remove-cell"]})
 
 
 def run(notebook: NotebookNode, folder: Path, subject: str) -> NotebookNode:
     """Execute a notebook in ``folder``. A failure names the notebook, the cell and ``subject``."""
+    if all(cell.cell_type != "code" for cell in notebook.cells):
+        return _tidy(notebook)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     started = [0]
     with tempfile.TemporaryDirectory() as scratch:

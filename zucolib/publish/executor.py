@@ -38,6 +38,7 @@ def run_each(
     jobs: int | None = None,
     scheduler: str | None = None,
     stop_on_error: bool = False,
+    size: Callable[[Item], int] = lambda item: 1,
 ) -> dict[Item, Result | Exception]:
     """Call a picklable function on each item, with a progress bar. A failure is returned in its place.
 
@@ -49,13 +50,16 @@ def run_each(
         The address of a running Dask scheduler, to use instead.
     stop_on_error
         Raise the first failure, and start nothing more.
+    size
+        How many steps of the bar an item makes.
     """
     outcomes: dict[Item, Result | Exception] = {}
     if not items:
         return outcomes
     task = partial(_call, function, str(cache_dir()))
-    with closing(_calls(task, items, min(jobs or cores(), len(items)), scheduler)) as calls:
-        for item, result in tqdm(calls, label, len(items), bar_format=_BAR):
+    calls = _calls(task, items, min(jobs or cores(), len(items)), scheduler)
+    with closing(calls), tqdm(desc=label, total=sum(map(size, items)), bar_format=_BAR) as bar:
+        for item, result in calls:
             try:
                 outcomes[item] = result()
             except BrokenExecutor:  # every unfinished item fails with it, whichever was to blame
@@ -67,6 +71,7 @@ def run_each(
                 if stop_on_error:
                     raise
                 outcomes[item] = error
+            bar.update(size(item))
     return {item: outcomes[item] for item in items}
 
 
