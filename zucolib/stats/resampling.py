@@ -27,7 +27,7 @@ def shuffled(labels: np.ndarray, stratum: np.ndarray) -> Null:
     """The ANOVA's F under the ``labels`` (draw, unit). Exact if all conditions have one distribution."""
     W = whitener(labels[0], stratum, labels[0].max() + 1)
     df1, df2 = W.shape[1], len(stratum) - stratum.max() - 1 - W.shape[1]
-    basis = W.T[:, labels].reshape(-1, len(stratum))
+    basis = np.take(W.T, labels, axis=1).reshape(-1, len(stratum))
 
     def statistic(y: np.ndarray) -> np.ndarray:
         return _as_f((basis @ _unit_length(y)).reshape(df1, len(labels), -1), df2 / df1)
