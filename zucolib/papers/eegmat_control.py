@@ -33,7 +33,7 @@ from zucolib.papers.findings import write_findings
 from zucolib.stats import inference
 from zucolib.stats.design import band_levels, difference, plan
 from zucolib.stats.effects import effect_sizes
-from zucolib.stats.permutation import DRAWS
+from zucolib.stats.study import DRAWS
 from zucolib.studies import Study
 from zucolib.studies.study import TRIAL_SECONDS, Subjects
 
@@ -93,8 +93,8 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
         contrasts[TIME] = rest, ("early", "late")
     families, channels = {}, []
     for name, (values, order) in contrasts.items():
-        families[name] = inference.all_pairs(values, kind, seed=seed)
-        alone = inference.each_channel(values, kind, seed=seed)[["F", "p", "p_family"]]
+        families[name] = inference.all_pairs(values, kind, DRAWS, seed)
+        alone = inference.each_channel(values, kind, DRAWS, seed)[["F", "p", "p_family"]]
         channels.append(_flat(xr.merge([_effect(values, kind, order), alone])).assign(contrast=name))
     family = families[TASK]
     strongest = family.isel(pair=int(family.F.max("band").argmax("pair")))
@@ -103,7 +103,7 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
 
     tests, deltas = [], []
     for pair, chosen in pairs.items():
-        p = inference.pair_tests(F, *pair, kind, sfreq, seed=seed).to_dataset("test")
+        p = inference.pair_tests(F, *pair, kind, sfreq, DRAWS, seed).to_dataset("test")
         effect = _effect(difference(levels, *pair), kind, results.study.conditions)
         p["family_wise"] = inference.of_pair(family, *pair).p_family
         label = {"pair": "-".join(pair)}

@@ -26,7 +26,7 @@ from zucolib.stats.factors import level_means
 from zucolib.stats.inference import all_pairs, each_channel, pair_tests
 from zucolib.stats.permutation import shuffled_curves
 
-DRAWS = 4999
+DRAWS = 4999  # behind every p-value that a page or a stored table gives for a whole study
 
 
 class Strongest(NamedTuple):

@@ -24,10 +24,10 @@ from zucolib.papers.quach.routes import (
 )
 from zucolib.papers.quach.tables import FRONTAL, OCCIPITAL, Tables, stack
 from zucolib.stats.design import band_levels
+from zucolib.stats.study import DRAWS
 from zucolib.studies import Study, hydrocel
 from zucolib.studies.study import Subjects
 
-DRAWS = 4999
 CHANNEL_SETS = {
     "all 18": list(hydrocel.SITES),
     "the paper's 4": [*OCCIPITAL, *FRONTAL],
