@@ -86,6 +86,7 @@ def run(
     settings = asked.resolve(opened)
     envelopes = request(envelope, fit, opened)
     if pages:  # what would stop the pages is found before the long work
+        from zucolib.papers.quach.chapters import further_subjects
         from zucolib.publish import build
 
         parameters = _notebook_parameters(study, asked, settings) | cutting | exponents.parameters(envelopes)
@@ -97,8 +98,8 @@ def run(
     with folders.workspace(out) as work:
         failed = analyse.fill_cache(opened, chosen, settings, jobs, scheduler, drop_files, envelopes)
         kept = _survivors(chosen, failed)
-        if pages == "book" and opened.approximation and opened.fetch and kept == opened.default_subjects:
-            opened.fetch(opened.subjects)  # the verdict also tries the others, and no page should download
+        if pages == "book" and opened.fetch and (further := further_subjects(opened, kept)):
+            opened.fetch(further)  # no page should download
         results = gather(opened, kept, settings)
         record = _write_results(results, cutting, envelopes, pages == "report", failed, out, work)
         del results  # its memory is free for the notebooks

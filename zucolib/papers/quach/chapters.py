@@ -50,6 +50,12 @@ def each_and_all(results: Results | Means) -> xr.DataArray:
     return xr.concat([group, each], "subject")
 
 
+def further_subjects(study: Study, chosen: tuple[str, ...]) -> list[str]:
+    """Whom `evidence` reads beside those chosen. Where files are small, it checks the ten against all."""
+    checked = study.approximation and chosen == study.default_subjects
+    return [name for name in study.subjects if checked and name not in chosen]
+
+
 def evidence(study: str | Study = "simulated", subjects: Subjects = "all") -> tuple[Study, Tables]:
     """The tables behind the verdict, and the study that they are of.
 
@@ -63,8 +69,7 @@ def evidence(study: str | Study = "simulated", subjects: Subjects = "all") -> tu
     why = "These results are stored with the book."
     if source.evidence_for == "quach2021" and not source.simulated:
         chosen = source.select(subjects)
-        if source.approximation and chosen == source.default_subjects:
-            chosen = source.subjects  # the other two are a check on the choice of ten
+        chosen = source.subjects if further_subjects(source, chosen) else chosen
         if len(chosen) >= claims.MIN_SUBJECTS:
             tables = findings.compute(source, chosen, brief=True)
         if (
