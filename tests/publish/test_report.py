@@ -107,6 +107,16 @@ def test_the_methods_state_what_was_done():
         assert fact in text
 
 
+def test_the_methods_state_a_resampling_and_the_notes_why_the_reference_is_absent(tmp_path):
+    for rate in (128, 256):
+        write_manifest(tmp_path / str(rate), ["a"], ["rest"], SITES[:3], float(rate), 6)
+    (tmp_path / "m.csv").write_text("subject,condition,file\na,rest,128/0_raw.fif\nb,rest,256/0_raw.fif\n")
+    results = zl.load(tmp_path / "m.csv", reference="F7")
+    assert "recorded at 256 Hz were first resampled" in zl.plots.methods(results)
+    assert "resampled" not in zl.plots.methods(zl.load(tmp_path / "128" / "manifest.csv"))
+    assert [note[:19] for note in results.notes.note if "F7" in note] == ["F7 is the reference"] * 2
+
+
 def test_a_report_holds_only_its_study(eyes, tmp_path):
     options = [eyes[0], "--out", tmp_path, "--subjects", "a,b", "--envelope", "alpha", "--jobs", 1]
     zucolib("report", *options, cwd=tmp_path)

@@ -23,6 +23,7 @@ from zucolib.studies.study import Subjects
 
 _LEDGER = ["condition", "item", "block", "seconds", "left_out"]
 _NOTES = ["subject", "note", "times"]
+NO_TIME_SERIES = "This needs the EEG's time series, which the study does not hold."
 _NOT_MEASURED = (
     "Hum and outlying trials were not measured: an earlier zucolib stored these features, and the files are "
     "gone. All other results are complete. After `zucolib download`, the next run measures both."
@@ -84,7 +85,7 @@ class Results:
     def prepared(self, **changes: Any) -> xr.DataArray:
         """``example`` after preprocessing: (channel, time) in µV. ``band=None`` and such change a step."""
         if not self.example.size:
-            raise Unsupported("This needs the EEG's time series, which the study does not hold.")
+            raise Unsupported(NO_TIME_SERIES)
         settings = replace(self.settings, **changes).resolve(self.study)
         picked = self.example.sel(channel=list(settings.channels))
         return picked.copy(data=preprocess(self.example.values, self.study, settings))
@@ -249,7 +250,9 @@ def gather(study: Study, subjects: tuple[str, ...], resolved: Settings) -> Resul
 def _notes(features: xr.Dataset, study: Study, settings: Settings) -> Counter[str]:
     notes = Counter(json.loads(features.attrs["notes"]))
     for channel, count in features["sd"].isnull().sum("trial").to_series().items():
-        if count:
+        if count and channel == settings.reference:
+            notes[f"{channel} is the reference, so it has no signal of its own and is left out."] = 1
+        elif count:
             notes[f"{channel} has no usable signal in a trial, and is left out of it."] = count
     if settings.scale_range and (
         short := sum(row[-1] == TOO_SHORT for row in json.loads(features.attrs["ledger"]))

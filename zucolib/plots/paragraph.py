@@ -37,6 +37,9 @@ def _data(results: Results) -> Iterator[str]:
         f"{counted(results.F.sizes['channel'], 'channel')}, sampled at {study.sfreq:g} Hz, in "
         f"{counted(results.F.sizes['condition'], 'condition')} ({'; '.join(results.F.condition.values)})."
     )
+    if study.resampled_from:
+        rates = " or ".join(dict.fromkeys(f"{rate:.4g}" for rate in study.resampled_from))
+        yield f"Files recorded at {rates} Hz were first resampled to that rate by a polyphase filter."
     if others := len(study.subjects) - len(results.subjects):
         yield f"The study had {counted(others, 'further subject')}, whom we did not analyse."
     if settings.reference == "average":

@@ -65,6 +65,8 @@ class Study:
         The MNE montage that knows the channels' positions.
     sfreq
         Sampling rate in Hz.
+    resampled_from
+        The higher rates, in Hz, of any files that were resampled to it.
     reference
         The reference of the files, in words.
     design
@@ -113,6 +115,7 @@ class Study:
     approximation: str = ""
     split: dict[str, tuple[str, str]] = field(default_factory=dict, repr=False)
     keep_reference: str = field(default="", repr=False)
+    resampled_from: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def simulated(self) -> bool:

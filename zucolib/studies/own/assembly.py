@@ -77,8 +77,9 @@ def assemble(
     if keep_reference := why_keep_reference(channels, live, reference):
         notes.append(f"The channels are kept as recorded, with no average reference, as {keep_reference}.")
     sfreq = round(min(header.sfreq for _, header in readable), 3)
-    if faster := [f"{file.path.name} ({h.sfreq:g} Hz)" for file, h in readable if h.sfreq > sfreq * 1.0003]:
-        notes.append(f"The files differ in rate. Resampled to the lowest, {sfreq:g} Hz: {some(faster)}.")
+    if faster := [(file.path.name, h.sfreq) for file, h in readable if h.sfreq > sfreq * 1.0003]:
+        named = some([f"{name} ({rate:g} Hz)" for name, rate in faster])
+        notes.append(f"The files differ in rate. Resampled to the lowest, {sfreq:g} Hz: {named}.")
     listings = Counter(file.path for file in files)
     if reused := [path.name for path, count in listings.items() if count > 1]:
         notes.append(f"Listed for more than one subject, so these may not be independent: {some(reused)}.")
@@ -98,6 +99,7 @@ def assemble(
         channels=channels,
         picks=channels,
         sfreq=sfreq,
+        resampled_from=tuple(sorted({rate for _, rate in faster})),
         montage=montage,
         reference=reference or Study.reference,
         keep_reference=keep_reference,
