@@ -26,6 +26,7 @@ def test_the_recommended_tests_keep_five_percent_and_have_power(design, subjects
         assert rates.loc[recommended, "planted effect"].min() > 0.95
         assert null.loc["by_subject", "sentence effects"] > high
         assert null.loc["permutation", "uneven blocks"] > high
+        assert null.loc["trials_pooled"].max() > high  # so, as chapter 6 says, no other test there keeps 5%
 
 
 def test_the_column_of_differing_subjects_is_optional_and_leaves_the_others_alone():
