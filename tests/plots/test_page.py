@@ -21,11 +21,22 @@ def test_a_name_at_the_start_of_a_line_stays_text(name):
     assert parser.render(page.plain(name)) == f"<p>{html.escape(name)}</p>\n"
 
 
-def test_a_number_that_rounds_to_a_thousand_has_no_exponent(monkeypatch):
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (999.7, "1,000"),
+        (99.97, "100"),
+        (0.4996, "0.500"),
+        (-1.004, "-1.00"),
+        (0.5, "0.5"),
+        (0.1 + 0.2, "0.3"),
+    ],
+)
+def test_a_table_shows_three_digits_of_a_rounded_number_and_an_exact_one_as_it_is(monkeypatch, value, text):
     shown = []
     monkeypatch.setattr(page, "display", shown.append)
-    page.Page().table(pd.DataFrame({"F": [999.7]}), "")
-    assert ">1,000<" in shown[0].data
+    page.Page().table(pd.DataFrame({"F": [value]}), "")
+    assert f">{text}<" in shown[0].data
 
 
 START = ("import warnings, zucolib as zl\npage = zl.Page(zl.papers.quach.stored_means(), quiet=True)", [])

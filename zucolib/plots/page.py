@@ -193,7 +193,11 @@ class Page:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    """Three digits. A rounded value keeps its zeros, so that 0.4996 does not pass for exactly 0.5."""
+    if abs(value) >= 99.95:
+        return f"{value:,.0f}"
+    short = f"{value:.3g}"
+    return short if np.isclose(float(short), value, rtol=1e-6, atol=0) else f"{value:#.3g}"
 
 
 def _escaped(value: Any) -> Any:
