@@ -23,6 +23,7 @@ def test_the_recommended_tests_keep_five_percent_and_have_power(design, subjects
     assert (rates.loc[recommended[0], "subjects differ"] <= high) == over_subjects
     if design == "items":
         assert rates.loc["min_f_within_block", "subjects differ"] <= high
+        assert 0.05 < rates.loc["by_subject_within_block", "subjects differ"] < 0.12  # "a little above 5%"
         assert rates.loc[recommended, "planted effect"].min() > 0.95
         assert null.loc["by_subject", "sentence effects"] > high
         assert null.loc["permutation", "uneven blocks"] > high
