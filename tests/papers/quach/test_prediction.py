@@ -55,3 +55,16 @@ def test_recognising_sentences_does_not_pass_for_reading_sentiment():
     scores = predict(levels, {"all": range(20)}, 199).set_index("held_out")
     assert scores.accuracy["subjects"] > 0.7 and scores.chance["subjects"] > 0.7
     assert (scores.p_family > 0.05).all()
+
+
+def test_rounding_does_not_decide_a_trial_that_is_alone_in_its_block():
+    """Without its block's mean such a trial is all zeros, and every class fits it equally."""
+    rng = np.random.default_rng(0)
+    x, labels = rng.normal(size=(4, 40, 5)), rng.integers(3, size=(50, 40))
+    x[:, 1:] -= x[:, 1:].mean(axis=1, keepdims=True)
+    x[:, 0] = 0
+    first, second = (
+        balanced_accuracy(unit * x.reshape(-1, 5), ITEM, labels, splits("subjects", SUBJECT, ITEM % 5))
+        for unit in (1, 1 / 3)
+    )
+    np.testing.assert_array_equal(first, second)

@@ -55,6 +55,7 @@ def balanced_accuracy(
             return np.full(len(labels), np.nan)
         centre, spread = x[train].mean(axis=0), x[train].std(axis=0)
         z = (x - centre) / np.where(spread > 0, spread, 1)
+        z[np.abs(z) < 1e-12] = 0  # or rounding would pick the class of a trial that is alone in its block
         sums = member[:, train] @ z[train]
         sizes = np.bincount(item[train], minlength=len(onehot)) @ by_item
         covariance = z[train].T @ z[train] / train.sum() + RIDGE * np.eye(x.shape[1])
