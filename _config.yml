@@ -21,6 +21,7 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, zucolib.publish.extension]
   config:
     autodoc_typehints: none
+    napoleon_use_param: false  # or parameters that share a description would each repeat it
     bibtex_reference_style: author_year
     myst_heading_anchors: 3
     nb_execution_raise_on_error: true

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from itertools import cycle
 
 import mne
 import nbformat
@@ -63,7 +64,7 @@ def test_pages_are_small_clean_and_marked_as_simulated(site):
     for path in pages(site):
         html = path.read_text("utf-8")
         assert path.stat().st_size < 3_000_000, path
-        assert "bd-header-announcement" not in html, path
+        assert "bd-header-announcement" not in html and "IPython.core" not in html, path
         if path.stem.startswith("sim"):
             assert html.count('"text":"Simulated data"') == html.count('class="zuco-figure') > 5, path
         assert not re.search(
@@ -74,10 +75,8 @@ def test_pages_are_small_clean_and_marked_as_simulated(site):
 
 def test_every_figure_is_drawn_and_all_maths_is_typeset(site, browser):
     figures, formulas, too_wide = 0, 0, []
-    for index, path in enumerate(pages(site)):
-        viewport, scheme = [(PHONE, "dark"), (DESKTOP, "light"), (PHONE, "light"), (DESKTOP, "dark")][
-            index % 4
-        ]
+    views = [(path, PHONE) for path in pages(site)] + [(path, DESKTOP) for path in pages(site)[::4]]
+    for (path, viewport), scheme in zip(views, cycle(["dark", "light"])):
         with visit(browser, path, viewport, scheme) as (page, problems):
             boxes = page.locator(".zuco-figure:visible").count()
             assert page.locator(".zuco-figure:visible:has(.main-svg :is(.trace, .hm))").count() == boxes, path

@@ -161,7 +161,7 @@ def ranked_dots(scores: pd.DataFrame, by: str, baseline: float = 0.5) -> go.Figu
     fig.update_yaxes(
         title_text="feature set", tickvals=list(range(len(order))), ticktext=labels, tickfont_size=11
     )
-    return fig.add_vline(baseline, line=_DASHED, layer="below").update_yaxes(range=[-0.6, len(order) - 0.4])
+    return fig.add_vline(baseline, line=_DASHED).update_yaxes(range=[-0.6, len(order) - 0.4])
 
 
 def published_dots(table: pd.DataFrame, majority: Mapping[str, float]) -> go.Figure:

@@ -170,7 +170,8 @@ def intervals(
             name=str(name), mode="markers", error_x=error, hoverinfo="x+name",
             marker={"color": _OTHERS[index % len(_OTHERS)], "size": 8, "symbol": index},
         )  # fmt: skip
-    return _labelled_rows(fig.add_vline(0, line=_LINE), rows, 0.3)
+    fig = _ruled(fig.add_vline(0, line=_LINE), len(rows))
+    return _labelled_rows(fig, rows, 0.3 if len(names) > 1 else 0.12)
 
 
 def pair_map(p: xr.DataArray | xr.Dataset, label: Callable[[str], str] | None = None) -> go.Figure:

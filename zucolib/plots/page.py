@@ -90,7 +90,8 @@ class Page:
         A list reads "a, b and c". Beside Python's formats there are ``{x:p}`` for a p-value,
         ``{x:channel}``, ``{x:pair}``, ``{x:band}``, and ``{x:#trial}`` for "2 trials".
         """
-        display(Markdown(self._filled(markdown, values)))
+        if text := self._filled(markdown, values):
+            display(Markdown(text))
 
     def box(self, markdown: str, kind: str = "notice", **values: Any) -> None:
         """As `say`, in a box: by default the notice of a limit."""

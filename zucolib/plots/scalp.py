@@ -93,7 +93,7 @@ def head_map(
     places: pd.DataFrame, analysed: Mapping[str, str], others: str = "other electrodes"
 ) -> go.Figure:
     """Electrodes at ``places`` (x, y). Those in ``analysed`` are coloured and labelled."""
-    fig = figure("left ↔ right", "back ↔ front", 470, margin={"l": 30, "b": 50})
+    fig = figure("left ↔ right", "back ↔ front", 500, margin={"l": 25, "r": 0, "b": 40})
     _outline(fig, 1.0, "#ccc")
     rest, chosen = (
         places.drop(index=list(analysed), errors="ignore"),
@@ -103,16 +103,19 @@ def head_map(
     if len(rest):
         fig.add_scatter(
             x=rest.x, y=rest.y, customdata=list(rest.index), hovertemplate=hover, mode="markers", name=others,
-            marker={"color": "#bbb", "size": 6},
+            marker={"color": "#d4d4d4", "size": 5},
         )  # fmt: skip
     fig.add_scatter(
         x=chosen.x, y=chosen.y, customdata=list(chosen.index), hovertemplate=hover, name="analysed",
         text=[analysed[name] for name in chosen.index],
         mode="markers+text" if len(chosen) <= 40 else "markers",
-        textposition="top center", textfont_size=11, marker={"color": COLOURS[4], "size": 9},
+        textposition="top center", textfont={"size": 11, "shadow": ", ".join(["0 0 3px white"] * 4)},
+        marker={"color": COLOURS[4], "size": 9},
     )  # fmt: skip
     bare = {"showgrid": False, "showticklabels": False, "ticks": "", "showline": False, "constrain": "domain"}
-    return fig.update_xaxes(**bare).update_yaxes(scaleanchor="x", **bare).update_layout(showlegend=True)
+    reach = max(1.15, *places.x.abs()) + 0.05
+    fig.update_xaxes(range=[-reach, reach], **bare)
+    return fig.update_yaxes(scaleanchor="x", **bare).update_layout(showlegend=True)
 
 
 def scalp_maps(

@@ -58,7 +58,10 @@ def stages(curves: Mapping[str, xr.DataArray], x_title: str, y_title: str, log: 
     for colour, (name, curve) in zip(_STAGES, curves.items(), strict=False):
         fig.add_scatter(**_line(curve), name=name, line={"color": colour, "width": 1.4})
         stamped(fig, curve)
-    return fig.update_yaxes(type="log", dtick=1) if log else fig
+    if not log:
+        return fig
+    powers = np.log10([value for trace in fig.data for value in trace.y if value > 0] or [1])
+    return fig.update_yaxes(type="log", dtick=1 + int(np.ptp(powers) // 8))
 
 
 def durations(kept: pd.DataFrame, conditions: list[str] | None = None) -> go.Figure:
@@ -82,7 +85,7 @@ def by_channel(
     if isinstance(values, xr.DataArray | xr.Dataset):
         arrays = [values] if isinstance(values, xr.DataArray) else values.values()
         values = {value_title(array): array for array in arrays}
-    fig = panels(len(values), 1, height=190 + 150 * len(values), shared_xaxes=True, vertical_spacing=0.04)
+    fig = panels(len(values), 1, height=210 + 160 * len(values), shared_xaxes=True, vertical_spacing=0.04)
     for row, (title, array) in enumerate(values.items(), 1):
         array = (array if array.ndim > 1 else array.expand_dims(series=[title])).transpose(..., "channel")
         label = label or channel_label(array)
@@ -96,7 +99,10 @@ def by_channel(
                 marker={"color": colour, "size": 8, "symbol": 100 + index % 6, "line_width": 1.6},
             )  # fmt: skip
         fig.update_yaxes(title_text=title, row=row)
-    fig.update_xaxes(type="category", tickangle=-90, tickfont_size=11).update_layout(showlegend=True)
+    ticks = {str(name) for trace in fig.data for name in trace.x}
+    every = 1 if len(ticks) <= 24 else None  # a phone has room to name that many
+    fig.update_xaxes(type="category", tickangle=-90, tickfont_size=11, dtick=every)
+    fig.update_layout(showlegend=True, margin_b=65 + 7 * min(max(map(len, ticks), default=0), 12))
     return fig.update_xaxes(title_text="channel", row=len(values))
 
 

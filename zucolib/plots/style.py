@@ -102,11 +102,12 @@ def panels(rows: int, cols: int, titles: Sequence[str] = (), height: int = 480, 
 def add_interval(
     fig: go.Figure, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, **trace: Any
 ) -> None:
-    """Shade between two curves."""
+    """Shade between two curves. The outline keeps intervals apart where they overlap."""
     x, low, high = (np.asarray(values, np.float32) for values in (x, low, high))
     fig.add_scatter(
-        x=np.r_[x, x[::-1]], y=np.r_[low, high[::-1]], mode="lines", line_width=0, fill="toself",
-        fillcolor=translucent(colour), hoverinfo="skip", showlegend=False, **trace,
+        x=np.r_[x, x[::-1]], y=np.r_[low, high[::-1]], mode="lines", fill="toself",
+        line={"color": translucent(colour, 0.6), "width": 0.7}, fillcolor=translucent(colour, 0.12),
+        hoverinfo="skip", showlegend=False, **trace,
     )  # fmt: skip
 
 
@@ -124,10 +125,12 @@ def scale_figure(y_title: str, sfreq: float, height: int = 420, **layout: Any) -
          "label": {"text": BAND_SYMBOLS[band], "textposition": "top center"}}
         for index, (band, (low, high)) in enumerate(BAND_EDGES.items())
     ]  # fmt: skip
-    top = {"overlaying": "x", "side": "top", "matches": "x", "title": {"text": "nominal frequency (Hz)"}}
+    top = {"overlaying": "x", "side": "top", "matches": "x", "anchor": "free", "position": 1,
+           "title": {"text": "nominal frequency (Hz)"}}  # fmt: skip
     fig.update_layout(
         xaxis=axis | {"tickvals": ticks.tolist()},
         xaxis2=axis | top | {"tickvals": (sfreq / hz).tolist(), "ticktext": [str(value) for value in hz]},
+        yaxis_domain=[0, 0.92],  # the bands' letters stand above the curves
         shapes=shapes,
     )
     # plotly draws an axis only if a trace uses it.
