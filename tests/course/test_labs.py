@@ -62,6 +62,7 @@ def test_each_stub_has_a_folded_solution_and_a_check(lab):
         name = re.match(r"def (\w+)", stub.source)[1]
         assert solution.metadata.tags == ["solution", "hide-cell"]
         assert solution.metadata.jupyter.source_hidden
+        assert solution.metadata.mystnb.code_prompt_show == "Show the solution"
         assert stub.source.partition(":")[0] in solution.source
         assert check.source == f"checks.{name}({name})"
 

@@ -43,6 +43,9 @@ def test_exponents_and_methods_tell_of_an_order_that_the_files_show(tmp_path, ba
     text = zl.plots.methods(results, exponents)
     assert text.count(ORDER) == (not balanced)
     assert "They were compared by a permutation test" in text
+    if not balanced:
+        shown = run_chapter("report", study=str(manifest(tmp_path, rows)), envelope="beta", fit=[1.5, 3])
+        assert shown.text.partition("Long-range")[2].count("These tests may mislead") == 1
 
 
 @pytest.fixture(scope="module")

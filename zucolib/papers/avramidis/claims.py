@@ -44,7 +44,7 @@ _SIGNAL_CLAIMS = {
         "The median is under 0.1, and under 0.2 for the running sum and each band; approximately, 0.5.",
     ),
     "band_sums": (
-        "The running sums of the α and β bands have higher exponents",
+        "Summing the α or β band raises its exponent",
         "Both are over 0.2; approximately, both over the band's own. The paper does not give its scales.",
     ),
     "dimension": (
