@@ -123,7 +123,7 @@ def test_chapters_explain_what_one_condition_cannot_show(tmp_path, channels):
     text = read([*STEPS, "report"], study=str(manifest))
     assert "With one condition there is nothing to compare" in text
     assert ("needs two usable channels" in text) == (len(channels) == 1)
-    assert "ZuCo" not in text
+    assert "ZuCo" not in text and "SDs differ" not in text
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,9 @@ class Page:
         )
         # A short value such as 1.2e-05 must not break at its hyphen.
         markup = re.sub(r"<td>(?=[^<]{1,14}</td>)", '<td style="white-space:nowrap">', markup)
-        markup = re.sub(r"<td>(?=[^<]{30})", '<td style="min-width:11em">', markup)
+        # On a phone a table scrolls, rather than wrap a word to a line.
+        for tag, letters, width in ("td", 90, 20), ("td", 30, 11), ("th", 13, 6):
+            markup = re.sub(f"<{tag}>(?=[^<]{{{letters}}})", f'<{tag} style="min-width:{width}em">', markup)
         markup = f'<div class="zuco-table tex2jax_ignore mathjax_ignore">{markup}</div>'
         caption = self._marked(caption, simulated)
         if folded:  # the caption folds with its table
