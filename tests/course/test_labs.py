@@ -50,7 +50,7 @@ def test_a_student_copy_holds_no_solution_or_answer(name):
     text, whole = ("\n".join(cell.source for cell in lab.cells) for lab in (student, source))
     answers = re.findall(r"Answer</summary>\s+(.{30})", whole)
     returns = [cell.source.rpartition("return ")[2] for cell in tagged(source, "solution")]
-    assert len(answers) == text.count("Write your answer here") >= 3
+    assert len(answers) == text.count("Write your answer here") == (4 if name == "05_long_range" else 3)
     assert not [secret for secret in answers + returns if " " in secret and secret in text]
     assert text.count("Hint</summary>") == whole.count("Hint</summary>") > 0
 
