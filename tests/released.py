@@ -1,4 +1,4 @@
-"""The last release, taken from git's history."""
+"""The releases, taken from git's history."""
 
 import io
 import subprocess
@@ -8,14 +8,14 @@ from conftest import lacking
 
 from zucolib.files import sources_dir
 
-COMMIT = "3272267"
+FIRST, SECOND = COMMITS = ("3272267", "54627d6")
 
 
-def unpack(folder):
-    """Put the released files into ``folder``."""
-    done = subprocess.run(["git", "archive", COMMIT], cwd=sources_dir(), capture_output=True)
+def unpack(commit, folder):
+    """Put the files of a released commit into ``folder``."""
+    done = subprocess.run(["git", "archive", commit], cwd=sources_dir(), capture_output=True)
     if done.returncode:
-        lacking(f"this checkout lacks the released commit {COMMIT}: fetch the whole history")
+        lacking(f"this checkout lacks the released commit {commit}: fetch the whole history")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder, filter="data")
     return folder

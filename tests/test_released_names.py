@@ -1,4 +1,4 @@
-"""Every public module, name and argument of the last release is still there."""
+"""Every public module, name and argument of every release is still there."""
 
 import ast
 import dataclasses
@@ -8,6 +8,7 @@ import subprocess
 import sys
 from importlib import import_module
 
+import pytest
 import released
 
 from zucolib._moved import MOVED
@@ -35,6 +36,13 @@ def faults_of_function(node, now):
             yield from [f"now requires {name}"] * (name not in required)
 
 
+def offered(value):
+    """The names in ``__all__``: a list, or the words of the table that a package gives to `_lazy.offer`."""
+    if isinstance(value, ast.Call):
+        return " ".join(ast.literal_eval(value.args[1]).values()).split()
+    return ast.literal_eval(value)
+
+
 def faults(body, owner, where):
     fields = [node.target.id for node in body if isinstance(node, ast.AnnAssign)]
     if isinstance(owner, type) and fields:
@@ -50,7 +58,7 @@ def faults(body, owner, where):
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             targets = getattr(node, "targets", None) or [node.target]
             names = [n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name)]
-            names = ast.literal_eval(node.value) if "__all__" in names else names
+            names = offered(node.value) if "__all__" in names else names
         else:
             continue
         for name in [name for name in names if public(name) or name == "__init__"]:
@@ -62,9 +70,10 @@ def faults(body, owner, where):
                 yield from (f"{where}.{name} {why}" for why in faults_of_function(node, getattr(owner, name)))
 
 
-def test_released_names_and_arguments_remain(tmp_path):
+@pytest.mark.parametrize("commit", released.COMMITS)
+def test_released_names_and_arguments_remain(commit, tmp_path):
     found, count = [], 0
-    for path in sorted(released.unpack(tmp_path).glob("zucolib/**/*.py")):
+    for path in sorted(released.unpack(commit, tmp_path).glob("zucolib/**/*.py")):
         parts = [part for part in path.relative_to(tmp_path).with_suffix("").parts if part != "__init__"]
         if all(map(public, parts)):
             name, count = ".".join(parts), count + 1

@@ -81,15 +81,15 @@ def zucolib_here(*arguments, expect=0, cwd="."):
     return done
 
 
-def write_eegmat(folder, subject="Subject00"):
-    """Noise in the layout of one of eegmat's subjects: two trials of rest and one of arithmetic."""
+def write_eegmat(folder, subject="Subject00", seconds=(13, 7)):
+    """Noise in the layout of one of eegmat's subjects. By default 2 trials of rest and 1 of arithmetic."""
     import edfio
 
     names = "Fp1 Fp2 F3 F4 F7 F8 T3 T4 C3 C4 T5 T6 P3 P4 O1 O2 Fz Cz Pz A2-A1"
     labels = [f"EEG {name}" for name in names.split()] + ["ECG ECG"]
     folder.mkdir(parents=True, exist_ok=True)
-    for number, seconds in [(1, 13), (2, 7)]:
-        data = np.random.default_rng(number).normal(0, 10, (len(labels), seconds * 500))
+    for number, length in enumerate(seconds, 1):
+        data = np.random.default_rng(number).normal(0, 10, (len(labels), length * 500))
         signals = [
             edfio.EdfSignal(row, 500, label=label, physical_dimension="uV")
             for row, label in zip(data, labels, strict=True)

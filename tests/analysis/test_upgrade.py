@@ -37,14 +37,21 @@ for study, subject in {SUBJECT}.items():
 scores = emotion_tables.tables({RATED!r}, classifier=classify.ClassifierChoices(folds=2))
 scores["table_1"].to_csv("scores.csv", index=False)
 """
+ENVELOPE = ["eegmat", "--subjects", "Subject00", "--envelope", "beta", "--fit", "1.5,4", "--jobs", "1"]
+SECOND_RELEASED_RUN = f"""
+from zucolib.cli import main
+
+for study, options in [("zuco", ["zuco", "--subjects", "ZAB", "--jobs", "1"]), ("eegmat", {ENVELOPE})]:
+    assert not main(["analyse", *options, "--out", study, "--drop-files"], standalone_mode=False)
+"""
 
 
 @contextmanager
-def host(folder):
+def host(folder, **eegmat_options):
     """Serve files on loopback, at the addresses of OSF and PhysioNet."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder))
     url = f"http://127.0.0.1:{server.server_port}"
-    eegmat = write_eegmat(folder / "files/eegmat/1.0.0")
+    eegmat = write_eegmat(folder / "files/eegmat/1.0.0", **eegmat_options)
     sums = [f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.name}\n" for path in eegmat.iterdir()]
     (eegmat / "SHA256SUMS.txt").write_text("".join(sums))
     listing = [
@@ -65,27 +72,34 @@ def host(folder):
         server.server_close()
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory, pytestconfig):
-    """What the released code left: its cache and its results."""
-    folder = tmp_path_factory.mktemp("release")
+def left_by(commit, program, folder, pytestconfig, **eegmat_options):
+    """Run a program on a release, which leaves its cache and its results in ``folder``."""
     # In a lasting place if there is one, so that its kernels are compiled once.
     lasting = getattr(pytestconfig, "cache", None)
-    code = lasting.mkdir("released") if lasting else folder / "code"
-    with FileLock(code.with_suffix(".lock")), host(folder / "site") as addresses:
-        env = {"PYTHONPATH": str(released.unpack(code)), "ZUCOLIB_CACHE": str(folder / "cache")}
+    code = lasting.mkdir(f"released-{commit}") if lasting else folder / "code"
+    with FileLock(code.with_suffix(".lock")), host(folder / "site", **eegmat_options) as addresses:
+        env = {"PYTHONPATH": str(released.unpack(commit, code)), "ZUCOLIB_CACHE": str(folder / "cache")}
         subprocess.run(
-            [sys.executable, "-c", RELEASED_RUN], cwd=folder, env=os.environ | addresses | env, check=True
+            [sys.executable, "-c", program], cwd=folder, env=os.environ | addresses | env, check=True
         )
     assert not [*folder.glob("cache/data/*/*.mat"), *folder.glob("cache/data/*/*.edf")]
     return folder
 
 
+@pytest.fixture(scope="module")
+def release(tmp_path_factory, pytestconfig):
+    return left_by(released.FIRST, RELEASED_RUN, tmp_path_factory.mktemp("release"), pytestconfig)
+
+
 @pytest.fixture
-def upgraded(release, empty_cache, monkeypatch):
+def no_download(monkeypatch):
     monkeypatch.setattr(
         store, "fetch", lambda paths, *_: all(map(os.path.exists, paths)) or pytest.fail("fetch")
     )
+
+
+@pytest.fixture
+def upgraded(release, empty_cache, no_download):
     return shutil.copytree(release / "cache", empty_cache)
 
 
@@ -114,6 +128,22 @@ def test_the_results_are_whole_and_say_what_made_them_and_what_is_missing(
     assert "Hum and outlying trials were not measured" in said
     assert pd.read_csv(tmp_path / "results/quality.csv").empty
     assert entries(upgraded) == entries(release / "cache")
+
+
+def test_the_second_release_s_features_and_envelopes_give_its_results_again(
+    tmp_path, pytestconfig, empty_cache, no_download
+):
+    old = left_by(released.SECOND, SECOND_RELEASED_RUN, tmp_path / "old", pytestconfig, seconds=(62, 47))
+    shutil.copytree(old / "cache", empty_cache)
+    zucolib("analyse", "zuco", "--subjects", "ZAB", "--out", tmp_path / "zuco")
+    zucolib("analyse", *ENVELOPE, "--out", tmp_path / "eegmat")
+    tables = ["fluctuation.csv", "moments.csv", "trials.csv", "quality.csv"]
+    for study, names in [("zuco", tables), ("eegmat", [*tables, "exponents.csv"])]:
+        for name in names:
+            before, after = (pd.read_csv(run / study / "results" / name) for run in (old, tmp_path))
+            assert len(before)
+            pd.testing.assert_frame_equal(after[before.columns], before)
+    assert pd.read_csv(tmp_path / "eegmat/results/exponents.csv").exponent.count() == 2 * 19
 
 
 def test_an_old_entry_serves_only_its_own_settings_and_files(upgraded):

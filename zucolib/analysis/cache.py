@@ -42,7 +42,7 @@ COMPUTATIONS = {
 
 
 class Entry(NamedTuple):
-    """What a stored entry says of itself. Those of zucolib 0.1.0 are version 1, and have no layout."""
+    """What a stored entry says of itself. The earliest ones are version 1, and have no layout."""
 
     version: int
     layout: str

@@ -166,6 +166,6 @@ def test_what_the_release_cached_of_a_misread_file_is_not_found_again(tmp_path):
     edf(tmp_path / "x.edf", X, marks=[(0, 10, "T1"), (10, 10, "T2")])
     path = manifest(tmp_path, "a,T1,x.edf", "a,T2,x.edf")
     code = f"import zucolib; print(zucolib.open_study({str(path)!r}).fingerprint('a'))"
-    release = released.unpack(tmp_path / "release")
+    release = released.unpack(released.FIRST, tmp_path / "release")
     old = subprocess.check_output([sys.executable, "-c", code], cwd=release, text=True).strip()
     assert old and old != zucolib.open_study(path).fingerprint("a")
