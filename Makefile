@@ -3,7 +3,7 @@
 # make extras    add Dask clusters
 # make test      make lint      these add the developers' tools, as `make setup` does
 PYTHON ?= python3
-STUDY ?= simulated
+STUDY ?= stored+simulated
 OPTIONS ?=
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint requirements.lock

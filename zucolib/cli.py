@@ -19,7 +19,6 @@ _SUBJECT_PAGES = click.option(
     "--subject-pages/--no-subject-pages", default=True, help="A page for each subject. They take the longest."
 )
 _RUN_OPTIONS = [
-    click.argument("study", default="simulated"),
     click.option("--out", type=_FOLDER, default="_build", show_default=True, help="Where the output goes."),
     _SUBJECTS,
     _JOBS,
@@ -64,11 +63,12 @@ class _Commands(click.Group):
 def main() -> None:
     """DFA of EEG, as a book you can re-run.
 
-    STUDY is simulated (the default), zuco-bands, zuco, eegmat, a recording, a data folder or a manifest.
+    STUDY is simulated, zuco-bands, zuco, eegmat, a recording, a data folder or a manifest.
     """
 
 
 @main.command()
+@click.argument("study", default="simulated")
 @_run_options
 def analyse(**options: Any) -> None:
     """Compute a study's results, into OUT/results."""
@@ -76,18 +76,21 @@ def analyse(**options: Any) -> None:
 
 
 @main.command()
+@click.argument("study", default="stored+simulated")
 @_run_options
 @click.option("--repository", metavar="URL", help="For the Binder buttons. Default: the git remote.")
 @_SUBJECT_PAGES
 def build(**options: Any) -> None:
     """Compute the results and build the book, into OUT/html.
 
-    The book is made from the copy that the working folder is in, if any.
+    The default STUDY, stored+simulated, needs no download: it shows ZuCo's stored results, and a simulation
+    for what they lack. The book is made from the copy that the working folder is in, if any.
     """
     _run(pages="book", **options)
 
 
 @main.command()
+@click.argument("study", default="simulated")
 @_run_options
 @_SUBJECT_PAGES
 def report(**options: Any) -> None:

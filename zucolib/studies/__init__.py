@@ -12,8 +12,15 @@ from zucolib.studies.study import Recording, Study, Trial
 
 __all__ = ["Recording", "Study", "Trial", "is_named", "open_study"]
 
+# Each study's name, and its module.
 _NAMED = {
-    name: name.replace("-", "_") for name in ("simulated", "simulated-deap", "zuco-bands", "zuco", "eegmat")
+    "simulated": "simulated",
+    "simulated-deap": "simulated_deap",
+    "zuco-bands": "zuco_bands",
+    "zuco": "zuco",
+    "eegmat": "eegmat",
+    # The book's default. Its chapters read ZuCo's stored results, so only the simulation is left to open.
+    "stored+simulated": "simulated",
 }
 _DATA_SETS = ("zuco", "zuco_bands", "eegmat", "deap", "own.bids")
 _SHORTEST_TRIAL = 1.0  # s
@@ -38,6 +45,7 @@ def open_study(
         ``"simulated"``, ``"simulated-deap"``, ``"zuco-bands"``, ``"zuco"``, ``"eegmat"``, a folder of
         ZuCo, eegmat, DEAP or BIDS files, a manifest, or one recording. Simulated studies take options, as in
         ``"simulated:effect=0.1,subjects=20"``. Write ``"./zuco"`` for a folder that has a study's name.
+        The book's default, ``"stored+simulated"``, opens the simulation: its chapters add the stored results.
     by
         Split each condition by this BIDS entity, or column of the manifest or of ``participants.tsv``,
         such as ``"session"`` or ``"group"``. For your own recordings.
