@@ -117,6 +117,15 @@ def test_notebooks_in_one_kernel_keep_their_own_folder_variables_and_metadata(tm
     assert [(len(own.cells), "nosearch" in own.metadata) for own in done] == [(2, True), (2, False)]
 
 
+def test_a_notebook_runs_under_a_temporary_folder_too_long_for_a_socket(tmp_path, monkeypatch):
+    (long := tmp_path / ("x" * 110)).mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(long))
+    write(tmp_path / "x.ipynb", ("print(6 * 7)",))
+    assert (
+        execute.run(execute.read(tmp_path / "x.ipynb"), tmp_path, "all").cells[-1].outputs[0].text == "42\n"
+    )
+
+
 def test_the_notebooks_get_every_choice_or_the_build_is_refused(copy, tmp_path, monkeypatch):
     monkeypatch.chdir(other := shutil.copytree(copy, tmp_path / "other"))
     books = []

@@ -29,7 +29,7 @@ from zucolib.publish.sources import copy_sources, find_sources, source_files
 SUBJECT_CHAPTERS = "notebooks/0[1-6]_*.ipynb"
 REPORT = "notebooks/report.ipynb"
 _FIRST_PARAMETERS = ("study", "reference", "channels", "band")
-_OWN_PARAMETERS = ("envelope", "fit")  # only the notebooks that show exponents have a use for these
+_OWN_PARAMETERS = ("envelope", "fit", "measure", "relate")  # only a few notebooks have a use for these
 _IN_ONE_KERNEL = 6  # pages; more would save little, and lose more if a run is killed
 _TOOLS = ("jupyter-book", "plotly", "pandas", "xarray", "statsmodels", "scikit-learn")
 
@@ -110,7 +110,7 @@ def build(book: Book, out: Path, work: Path, jobs: int | None = None, scheduler:
     executed = {name: work / "executed" / f"{value}.ipynb" for name, value in pages.items()}
     todo = [_Page(name, subjects.get(name), path) for name, path in executed.items() if not path.exists()]
     batches = _batches(book, todo, jobs or cores())
-    task = partial(_run_pages, book, chapters)
+    task = partial(_run_pages, book, chapters, out / "results")
     run_each(task, batches, "Notebooks", jobs, scheduler, stop_on_error=True, size=len)
 
     stage = folders.emptied(work / "stage")
@@ -143,14 +143,14 @@ def _batches(book: Book, pages: list[_Page], jobs: int) -> list[tuple[_Page, ...
     return [*(tuple(shared[first::count]) for first in range(count)), *((page,) for page in alone)]
 
 
-def _run_pages(book: Book, chapters: list[Path], pages: tuple[_Page, ...]) -> None:
-    done = execute.run_together([_to_run(book, chapters, page) for page in pages])
+def _run_pages(book: Book, chapters: list[Path], results: Path, pages: tuple[_Page, ...]) -> None:
+    done = execute.run_together([_to_run(book, chapters, results, page) for page in pages])
     for page, notebook in zip(pages, done, strict=True):
         with atomic(page.file) as file:
             nbformat.write(notebook, file)
 
 
-def _to_run(book: Book, chapters: list[Path], page: _Page) -> execute.Run:
+def _to_run(book: Book, chapters: list[Path], results: Path, page: _Page) -> execute.Run:
     if page.subject is not None:
         notebook = execute.subject_notebook(chapters, book.parameters, page.subject, not book.report)
         return execute.Run(notebook, chapters[0].parent, page.subject)
@@ -158,6 +158,7 @@ def _to_run(book: Book, chapters: list[Path], page: _Page) -> execute.Run:
     if book.report:
         for cell in notebook.cells:
             cell.metadata.tags.append("remove-input")
+        execute._set_environment(notebook, "ZUCOLIB_RESULTS", str(results))
     return execute.Run(notebook, (book.sources / page.name).parent, "all")
 
 

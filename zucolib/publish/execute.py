@@ -26,6 +26,7 @@ from zucolib.plots.page import plain
 from zucolib.publish.executor import ONE_THREAD
 
 _FORGET = "%reset_selective -f ."  # every variable; plain %reset also collects garbage, which is slow
+_LONGEST_SOCKET_FOLDER = 80  # bytes. macOS allows a socket's path 103, and our own part of it takes 16.
 
 
 class Run(NamedTuple):
@@ -131,6 +132,11 @@ def run_together(runs: Sequence[Run]) -> list[NotebookNode]:
     return parts
 
 
+def _set_environment(notebook: NotebookNode, name: str, value: str) -> None:
+    """Begin a notebook with a cell that sets an environment variable. The page does not show it."""
+    notebook.cells.insert(0, _unseen(f"import os\nos.environ[{name!r}] = {value!r}"))
+
+
 def _unseen(source: str) -> NotebookNode:
     return nbformat.v4.new_code_cell(source, metadata={"tags": ["remove-cell"]})
 
@@ -141,7 +147,7 @@ def run(notebook: NotebookNode, folder: Path, subject: str) -> NotebookNode:
         return _tidy(notebook)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     started = [0]
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(dir=_short_temporary_folder()) as scratch:
         source = Path(scratch, "in.ipynb")
         nbformat.write(notebook, source)
         # Sockets in a private folder: kernels that start together cannot race for a port.
@@ -160,6 +166,14 @@ def run(notebook: NotebookNode, folder: Path, subject: str) -> NotebookNode:
             hint = "It may have run out of memory: try --jobs 1."
             raise _failure(notebook.cells[started[-1]], subject, str(error), hint) from None
     return _tidy(done)
+
+
+def _short_temporary_folder() -> str:
+    """The folder for temporary files, or /tmp if a socket's path inside it would be too long."""
+    folder = tempfile.gettempdir()
+    if os.name == "posix" and len(os.fsencode(folder)) > _LONGEST_SOCKET_FOLDER:
+        return "/tmp"
+    return folder
 
 
 def _failure(cell: NotebookNode, subject: str, kind: str, message: str) -> BuildError:
