@@ -308,3 +308,33 @@ def test_eegmat_is_checked_against_its_hashes(site, fault):
     assert {name: (folder / name).read_bytes() for name in visible(folder)} == site.files
     study.discard("Subject03")
     assert not visible(folder) and study.fingerprint("Subject03") and site.listings == 1
+
+
+EEGMAT = {"Subject03_1.edf": CONTENT[:99], "Subject03_2.edf": CONTENT[:999]}
+SUBJECT_INFO = {"subject-info.csv": b"Subject,Age\nSubject03,40\n"}
+
+
+def test_eegmat_s_variables_come_with_its_first_download(site):
+    site.files = EEGMAT | SUBJECT_INFO
+    study = pickle.loads(pickle.dumps(open_study("eegmat")))
+    assert study.variables == {}
+    study.fetch(["Subject03"])
+    study.discard("Subject03")
+    assert study.variables == open_study("eegmat").variables == {"Age": {"Subject03": ("40",)}}
+
+
+@pytest.mark.parametrize("faults", [None, [(404,)], ["corrupt"] * 2])
+def test_eegmat_does_without_its_table_until_that_is_asked_for(site, faults, capsys):
+    site.files = EEGMAT | (SUBJECT_INFO if faults else {})
+    site.faults = ["", "", *(faults or [])]
+    study = open_study("eegmat")
+    study.fetch(["Subject03"])
+    assert study.variables == {} and study.fingerprint("Subject03")
+    assert "Going on without subject-info.csv" in capsys.readouterr().err
+
+    site.files, requests = EEGMAT | SUBJECT_INFO, (site.listings, len(site.starts))
+    study.fetch(["Subject03"])
+    assert (site.listings, len(site.starts)) == requests
+    web.forget(site.folder.with_name("eegmat"))
+    study.fetch([])
+    assert study.variables == {"Age": {"Subject03": ("40",)}}

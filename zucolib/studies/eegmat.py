@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -16,6 +17,7 @@ from zucolib.files import cache_dir, digest, text_digest
 from zucolib.formats import edf_header
 from zucolib.formats.names import normalise, some
 from zucolib.studies import folders
+from zucolib.studies._variables import Variables, read_records, variables_of
 from zucolib.studies.study import TRIAL_SECONDS, Recording, Study, Trial
 
 CONDITIONS = ("rest", "arithmetic")  # the files that end in _1 and _2
@@ -26,7 +28,10 @@ CHANNELS = (
 SFREQ = 500.0
 PADDING_SECONDS = 2.0
 _SUBJECTS = 36
-_USUAL_BYTES = {"1": 3_850_000, "2": 1_315_000}  # PhysioNet lists hashes, but no sizes
+_TABLE = "subject-info.csv"
+_PAGE = "https://physionet.org/content/eegmat/1.0.0/"
+# By the end of a file's name. PhysioNet lists hashes, but no sizes.
+_USUAL_BYTES = {"_1.edf": 3_850_000, "_2.edf": 1_315_000, _TABLE: 1_000}
 _FILE = r"subject\d+_[12]\.edf"
 _LABELS = {f"EEG {name}" for name in (*CHANNELS, "T3", "T4", "T5", "T6", "A2-A1")} | {"ECG ECG"}
 
@@ -62,8 +67,14 @@ def open_path(path: Path, *, trial_length: float = TRIAL_SECONDS) -> Study:
         else:
             files.setdefault(subject.capitalize(), {})[CONDITIONS[int(number) - 1]] = file
     study = _study(files, digest, trial_length)
-    note = f"Named as eegmat's files are, but with other channels, and so left out: {some(others)}."
-    return replace(study, notes=(*study.notes, note)) if others else study
+    notes = list(study.notes)
+    if others:
+        notes.append(
+            f"Named as eegmat's files are, but with other channels, and so left out: {some(others)}."
+        )
+    beside = sorted({file.with_name(_TABLE) for own in files.values() for file in own.values()})
+    table = next((file for file in [*beside, path / _TABLE] if file.is_file()), path / _TABLE)
+    return replace(study, variables=_variables(table, files, notes), notes=tuple(notes))
 
 
 def open_named(options: str = "", *, trial_length: float = TRIAL_SECONDS) -> Study:
@@ -76,12 +87,53 @@ def open_named(options: str = "", *, trial_length: float = TRIAL_SECONDS) -> Stu
         for subject in (f"Subject{index:02d}" for index in range(_SUBJECTS))
     }
     study = _study(files, store.known_digest, trial_length)
-    return replace(study, fetch=partial(_fetch, files), discard=partial(_discard, files))
+    notes = list(study.notes)
+    variables = _variables(folder / _TABLE, files, notes)
+    return replace(
+        study,
+        variables=variables,
+        notes=tuple(notes),
+        fetch=partial(_fetch, files, folder / _TABLE, variables),
+        discard=partial(_discard, files),
+    )
 
 
-def _fetch(files: _Files, subjects: Sequence[str]) -> None:
+def _variables(table: Path, files: _Files, notes: list[str]) -> Variables:
+    """The columns of subject-info.csv, if it is there. The EEG can be analysed without them."""
+    if not table.is_file():
+        return {}
+    try:
+        records = [(name.capitalize(), cells) for name, cells in read_records(table, ["subject"])]
+    except UserError as error:
+        notes.append(f"The subject variables are not used: {error}")
+        return {}
+    return variables_of([(name, cells) for name, cells in records if name in files], table)
+
+
+def _fetch(files: _Files, table: Path, variables: Variables, subjects: Sequence[str]) -> None:
+    """Download what the subjects lack, and fill in the study's ``variables``.
+
+    The table comes with any other download, or if no subject is named. So a cache that holds the EEG
+    serves without the network.
+    """
     paths = [path for subject in subjects for path in files[subject].values()]
-    store.fetch(paths, _locate, "eegmat", "https://physionet.org/content/eegmat/1.0.0/")
+    complete = bool(paths) and all(path.exists() for path in paths)
+    store.fetch(paths, _locate, "eegmat", _PAGE)
+    if not complete and not table.exists():
+        _fetch_table(table)
+    if not variables:
+        variables.update(_variables(table, files, []))
+
+
+def _fetch_table(table: Path) -> None:
+    try:
+        table.parent.mkdir(parents=True, exist_ok=True)
+        _locate(table)  # if it is not listed, the listing is still good for the EEG
+        store.fetch([table], _locate, "eegmat", _PAGE)
+    except (web.Failed, UserError, OSError) as error:
+        print(
+            f"Going on without {_TABLE}, which holds the subjects' ages and scores: {error}", file=sys.stderr
+        )
 
 
 def _locate(path: Path) -> store.Remote:
@@ -90,7 +142,8 @@ def _locate(path: Path) -> store.Remote:
     hashes = web.listing(f"{base}/SHA256SUMS.txt", path.parent, _hashes)
     if path.name not in hashes:
         raise web.Failed(f"{base}/SHA256SUMS.txt lists no {path.name}")
-    return store.Remote(f"{base}/{path.name}", _USUAL_BYTES[path.stem[-1]], False, hashes[path.name])
+    size = next(size for ending, size in _USUAL_BYTES.items() if path.name.endswith(ending))
+    return store.Remote(f"{base}/{path.name}", size, False, hashes[path.name])
 
 
 def _hashes(content: bytes) -> dict[str, str]:

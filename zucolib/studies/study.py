@@ -85,11 +85,16 @@ class Study:
         that it was split from and its level, such as ``{"rest, patient": ("rest", "patient")}``.
     keep_reference
         Why the channels must not be referenced again, as in a bipolar montage. Empty if they may be.
+    variables
+        What is known of the subjects, such as age or a score: for each column and subject, the distinct
+        cells as text, with a point as the decimal mark. Several cells mean that the column varies within
+        that subject. A subject without a value is absent. A download brings its own with ``fetch``.
     read, fingerprint
         For one subject: the recordings, and a digest of all that they depend on (empty while the files
         have never been fetched).
     fetch, discard
         Where zucolib manages the files: download what these subjects lack; delete one subject's download.
+        Given no subject, ``fetch`` downloads only the tables that all subjects share.
     """
 
     title: str
@@ -116,6 +121,7 @@ class Study:
     split: dict[str, tuple[str, str]] = field(default_factory=dict, repr=False)
     keep_reference: str = field(default="", repr=False)
     resampled_from: tuple[float, ...] = field(default=(), repr=False)
+    variables: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict, repr=False)
 
     @property
     def simulated(self) -> bool:

@@ -11,6 +11,7 @@ from zucolib.formats.marks import counted
 from zucolib.formats.mne_files import read_mne
 from zucolib.formats.names import some
 from zucolib.studies.folders import in_order
+from zucolib.studies.own._participants import participant_variables
 from zucolib.studies.own.assembly import assemble
 from zucolib.studies.own.events import experiment, own_rows
 from zucolib.studies.own.headers import Header, read_header
@@ -77,7 +78,9 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
         )
     title, credit = _description(root)
     rows = with_participants(rows, root, by)
-    return assemble(title, rows, _read, notes, credit, by=by, trial_length=trial_length)
+    variables = participant_variables(rows, root, notes)
+    study = assemble(title, rows, _read, notes, credit, by=by, trial_length=trial_length)
+    return replace(study, variables=variables)
 
 
 def _recordings(root: Path, notes: list[str]) -> list[Path]:

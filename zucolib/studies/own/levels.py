@@ -11,6 +11,7 @@ from zucolib.errors import UserError
 from zucolib.formats.eeg_file import Row
 from zucolib.formats.names import some
 from zucolib.formats.tables import read_rows
+from zucolib.studies.own._participants import records_by_table
 
 _SHORT = {"ses": "session", "sessionid": "session", "acq": "acquisition", "rec": "recording"}
 _NO_LEVEL = ("", "n/a", "na", "nan", "-")
@@ -42,16 +43,18 @@ def read_labels(path: Path, key: str, prefix: str) -> dict[str, dict[str, str]]:
 
 
 def with_participants(rows: list[Row], folder: Path, by: str | None) -> list[Row]:
-    """The rows, with what the folder's ``participants.tsv`` says of their subjects."""
+    """The rows, with what ``participants.tsv`` says of their subjects."""
     try:
-        people = read_labels(folder / "participants.tsv", "participant_id", "sub-")
+        tables = records_by_table(rows, folder)
     except UserError:
         if by:
             raise
         return rows
-    return [
-        replace(row, labels=people.get(row.subject.removeprefix("sub-"), {}) | row.labels) for row in rows
-    ]
+    people: dict[str, dict[str, str]] = defaultdict(dict)
+    for records in tables.values():
+        for subject, cells in records:
+            people[subject].update(cells)
+    return [replace(row, labels=people[row.subject] | row.labels) for row in rows]
 
 
 def _level(row: Row, key: str) -> str:

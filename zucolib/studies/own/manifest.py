@@ -13,7 +13,9 @@ from zucolib.formats.eeg_file import Row
 from zucolib.formats.names import some
 from zucolib.formats.openers import format_of
 from zucolib.formats.tables import read_rows
+from zucolib.studies._variables import Variables, overlaid, variables_of
 from zucolib.studies.own import recording
+from zucolib.studies.own._participants import participant_variables
 from zucolib.studies.own.assembly import assemble
 from zucolib.studies.own.headers import read_file, read_header
 from zucolib.studies.own.levels import with_participants
@@ -59,12 +61,23 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
     if path.name.lower() not in _NAMES and _is_recording(path):
         return recording.open_path(path, by=by, trial_length=trial_length)
     rows, notes = read_manifest(path)
+    variables = overlaid(participant_variables(rows, path.parent, notes), _own_variables(rows, path))
     rows = [
         replace(row, event="" if row.event == WHOLE_FILE else row.event or row.condition)
         for row in with_participants(rows, path.parent, by)
     ]
     title = f"Recordings listed in {path.name}"
-    return assemble(title, rows, read_file, notes, by=by, trial_length=trial_length)
+    study = assemble(title, rows, read_file, notes, by=by, trial_length=trial_length)
+    return replace(study, variables=variables)
+
+
+def _own_variables(rows: list[Row], path: Path) -> Variables:
+    """The manifest's columns that have no other meaning."""
+    names = dict.fromkeys(name for row in rows for name in row.labels)
+    further = [name for name in names if _column(name) not in ("item", "block", "event")]
+    return variables_of(
+        [(row.subject, {name: row.labels.get(name, "") for name in further}) for row in rows], path
+    )
 
 
 def _is_recording(path: Path) -> bool:
@@ -103,7 +116,9 @@ def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
     places = _places(path, header)
     notes = []
     if unused := [name for index, name in enumerate(header) if name and index not in places.values()]:
-        notes.append(f"These columns of {path.name} are used only if --by names them: {some(unused)}.")
+        notes.append(
+            f"These columns of {path.name} describe the rows, for --by or --relate to name: {some(unused)}."
+        )
 
     records: dict[int, dict[str, str]] = {}
     labels: dict[int, dict[str, str]] = {}
