@@ -24,13 +24,16 @@ SLIPS = {
         ("reshape(count, n)", "reshape(n, count)", "swapped"),
         ("y[: count * n].reshape(count, n)", "y[: -(len(y) % n)].reshape(-1, n)", "is empty"),
     ],
-    "detrend": [("windows - np", "np", "This is the trend"), ("T, order)", "T, 1)", "whatever `order`")],
+    "detrend": [
+        ("windows - trends", "trends", "This is the trend"),
+        ("T, order)", "T, 1)", "whatever `order`"),
+    ],
     "my_dfa": [
         ("np.sqrt", "np.array", "root is missing"),
         ("np.mean(", "(lambda r: np.sqrt(r.mean(axis=1)).mean() ** 2)(", "root last"),
         ("make_profile(x)", "x", "from its profile"),
     ],
-    "fit_slope": [("[0]", "[1]", "intercept"), ("log10(F)", "log(F)", "one base")],
+    "fit_slope": [("return slope", "return intercept", "intercept"), ("log10(F)", "log(F)", "one base")],
     "estimate_h": [("alpha - 1", "alpha", "not H yet"), (".values", "", "plain NumPy")],
     "simulate_estimates": [
         ("seed=rng", "seed=None", "same draws"),
@@ -85,7 +88,7 @@ SLIPS = {
     "overlapping_windows": [("n // 2", "n", "do not overlap"), ("- n + 1", "- n", "last window")],
     "fit_start": [
         ("[-1] + 1", "[-1]", "the next one"),
-        ("> limit)[-1] + 1", "<= limit)[0]", "rises again"),
+        ("too_steep[-1] + 1", "np.argmax(slopes <= limit)", "rises again"),
         ("> limit", "> 0.6", "`limit`"),
     ],
     "shuffle_phases": [

@@ -10,7 +10,8 @@ from zucolib.course.labs import Answer, self_check
 @self_check
 def make_profile(answer: Answer) -> None:
     x = noise(50)
-    walk, centred = np.add.accumulate(x), x - x.mean()
+    walk = x.cumsum()
+    centred = x - x.mean()
     mistakes = {
         "The mean is still in the signal, so the profile climbs away. It should end at zero.": walk,
         "The mean is gone, but nothing is summed yet. Each value adds up all those so far.": centred,
@@ -23,7 +24,7 @@ def make_profile(answer: Answer) -> None:
 
 @self_check
 def cut_windows(answer: Answer) -> None:
-    for length, n in (14, 4), (15, 5):
+    for length, n in (14, 4), (15, 5):  # three windows each, with and without samples left over
         y = noise(length)
         right = np.array([y[start : start + n] for start in (0, n, 2 * n)])
         mistakes = {
@@ -37,8 +38,11 @@ def cut_windows(answer: Answer) -> None:
 
 
 def _residuals(windows: np.ndarray, order: int) -> np.ndarray:
-    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, windows.shape[1]), order + 1))[0]
-    return windows - windows @ basis @ basis.T
+    """What is left of each row when its least-squares polynomial is taken away."""
+    time = np.linspace(-1, 1, windows.shape[1])
+    polynomials = np.linalg.qr(np.vander(time, order + 1)).Q  # orthonormal, one to a column
+    trends = windows @ polynomials @ polynomials.T
+    return windows - trends
 
 
 @self_check
@@ -61,13 +65,18 @@ def my_dfa(answer: Answer) -> None:
     x = noise(300)
     for order in 1, 2:
         right = fractal.fluctuation(x, SCALES, order=order).values
-        left = [_residuals(x.cumsum()[: 300 // n * n].reshape(-1, n), order) for n in SCALES]
+        residuals = []
+        for n in SCALES:
+            count = len(x) // n
+            windows = x.cumsum()[: count * n].reshape(count, n)
+            residuals.append(_residuals(windows, order))
+        # The profile of a signal's steps is the signal itself.
         unsummed = fractal.fluctuation(np.diff(x, prepend=0), SCALES, order=order).values
         mistakes = {
             "This is F squared. The square root is missing.": right**2,
-            "Take the root last, after the mean over all windows.": [r.std(axis=1).mean() for r in left],
-            "The squares are summed. They should be averaged.": [np.linalg.norm(r) for r in left],
-            "Square the residuals instead of taking their size.": [np.abs(r).mean() for r in left],
+            "Take the root last, after the mean over all windows.": [r.std(axis=1).mean() for r in residuals],
+            "The squares are summed. They should be averaged.": [np.linalg.norm(r) for r in residuals],
+            "Square the residuals instead of taking their size.": [np.abs(r).mean() for r in residuals],
             "The windows are cut from the signal. Cut them from its profile.": unsummed,
             "`order` does not reach the detrending.": fractal.fluctuation(x, SCALES).values,
             "Return F itself. Logarithms come in the next exercise.": np.log10(right),
@@ -78,15 +87,17 @@ def my_dfa(answer: Answer) -> None:
 @self_check
 def fit_slope(answer: Answer) -> None:
     F = np.array([1.5, 2.9, 3.1, 5.0, 5.5])
-    u, v = np.log10(SCALES), np.log10(F)
-    slope, intercept = np.polyfit(u, v, 1)
+    log_n = np.log10(SCALES)
+    log_F = np.log10(F)
+    slope, intercept = np.polyfit(log_n, log_F, 1)
+    end_to_end = (log_F[-1] - log_F[0]) / (log_n[-1] - log_n[0])
     mistakes = {
         "This is the intercept. `np.polyfit` gives the highest power first.": intercept,
         "Return the slope alone, without the intercept.": [slope, intercept],
-        "The axes are swapped: log n is x, and log F is y.": np.polyfit(v, u, 1)[0],
+        "The axes are swapped: log n is x, and log F is y.": np.polyfit(log_F, log_n, 1)[0],
         "A power law is straight only after taking logs of both n and F.": np.polyfit(SCALES, F, 1)[0],
         "F has a natural log and n a base-10 log. Use one base.": slope * np.log(10),
         "n has a natural log and F a base-10 log. Use one base.": slope / np.log(10),
-        "This joins the two end points. Fit all the points.": (v[-1] - v[0]) / (u[-1] - u[0]),
+        "This joins the two end points. Fit all the points.": end_to_end,
     }
     expect(call(answer, SCALES, F), slope, "If F is 3 times n squared, the slope is 2.", mistakes)

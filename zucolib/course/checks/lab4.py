@@ -3,19 +3,25 @@
 import numpy as np
 from numpy.random import default_rng
 
-from zucolib.course.checks._compare import SCALES, call, expect, noise, require, same, shaped
+from zucolib.course.checks._compare import SCALES, all_equal, call, expect, noise, require, same, shaped
 from zucolib.course.labs import Answer, self_check
+
+_WHITE_NOISE_READS = 0.51  # at SCALES, whose short windows lift it a little above 0.5
+_TOLERANCE = 0.05  # a judgement: about seven standard errors of the mean of 30 shuffles
 
 
 @self_check
 def average_reference(answer: Answer) -> None:
-    for data in noise(4, 6), noise(4, 6) * [[1], [np.nan], [1], [1]]:
+    one_dead = noise(4, 6)
+    one_dead[1] = np.nan
+    for data in noise(4, 6), one_dead:
+        over_time = data - data.mean(axis=1, keepdims=True)
         mistakes = {
             "One dead channel of NaN has spoilt all the others. Leave it out of the mean.": data * np.nan,
-            "This removes each channel's mean over time. Average over channels.": (data.T - data.mean(1)).T,
+            "This removes each channel's mean over time. Average over channels.": over_time,
             "This removes one overall mean. Each instant has its own.": data - data.mean(),
         }
-        right = data - data[np.isfinite(data[:, 0])].mean(axis=0)
+        right = data - np.nanmean(data, axis=0)
         expect(call(answer, data), right, "The live channels should sum to zero at each instant.", mistakes)
 
 
@@ -31,37 +37,42 @@ def scales_for(answer: Answer) -> None:
         "Windows are whole numbers of samples.": seconds * 128,
     }
     expect(call(answer, seconds, 128.0), [4, 13, 32], "0.1 s at 128 Hz is 13 samples.", mistakes)
-    expect(call(answer, seconds[[0, -1]], 500.0), [5, 125], "Use the rate that is passed in.", {})
-    require(np.asarray(answer(seconds, 128.0)).dtype.kind in "iu", "Nearly: return integers, not floats.")
+    expect(call(answer, np.array([0.01, 0.25]), 500.0), [5, 125], "Use the rate that is passed in.", {})
+    scales = np.asarray(answer(seconds, 128.0))
+    require(np.issubdtype(scales.dtype, np.integer), "Nearly: return integers, not floats.")
 
 
 @self_check
 def slopes_between(answer: Answer) -> None:
     F = np.array([1.5, 2.9, 3.1, 5.0, 5.5])
-    rise, run = np.log(F[1:] / F[:-1]), np.log(SCALES[1:] / SCALES[:-1])
+    rise = np.diff(np.log10(F))
+    run = np.diff(np.log10(SCALES))
     mistakes = {
         "Take logs of both F and n before the differences.": np.diff(F) / np.diff(SCALES),
         "The fraction is upside down: the rise in log F goes on top.": run / rise,
-        "This is the rise alone. Divide by the step in log n.": rise / np.log(10),
-        "The step in n needs a log too.": rise / np.log(10) / np.diff(SCALES),
+        "This is the rise alone. Divide by the step in log n.": rise,
+        "The step in n needs a log too.": rise / np.diff(SCALES),
     }
     expect(call(answer, SCALES, F), rise / run, "Use one base for both logs.", mistakes)
 
 
 @self_check
 def shuffled_exponents(answer: Answer) -> None:
-    x = noise(1000).cumsum() - 3 * np.arange(1000)
-    got, again = (call(answer, x, SCALES, 30, default_rng(1)) for _ in range(2))
+    steps = noise(1000)
+    walk = np.cumsum(steps - steps.mean())  # its exponent is 1.5
+    got = call(answer, walk, SCALES, 30, default_rng(1))
+    again = call(answer, walk, SCALES, 30, default_rng(1))
     shaped(got, (30,))
     require(got.mean() < 1, "The order in time has survived. Shuffle the samples, and analyse the result.")
-    require(np.ptp(got) > 1e-9, "All exponents are equal. Each draw needs a shuffle of its own.")
+    require(not all_equal(got), "All exponents are equal. Each draw needs a shuffle of its own.")
     require(same(got, again), "The same `rng` should give the same draws. Shuffle with it.")
-    require(abs(got.mean() - 0.52) < 0.05, "Shuffled samples should give exponents near 0.5.")
+    gap = abs(got.mean() - _WHITE_NOISE_READS)
+    require(gap < _TOLERANCE, "Shuffled samples should give exponents near 0.5.")
 
 
 @self_check
 def delta_of_means(answer: Answer) -> None:
-    first, second = np.exp(noise(2, 6, 4) / 3)
+    first, second = np.exp(noise(2, 6, 4) / 3)  # positive, as F is; (trial, scale)
     right = np.log10(first.sum(axis=0) / second.sum(axis=0))
     mistakes = {
         "The sign is reversed: it is the first channel minus the second.": -right,
