@@ -1,6 +1,6 @@
 # make book [STUDY=zuco-bands] [OPTIONS="--subjects all"]    build the book
 # make lab       open the notebooks
-# make extras    add Dask clusters
+# make extras    add Dask clusters, and nbgrader for marking
 # make test      make lint      these add the developers' tools, as `make setup` does
 PYTHON ?= python3
 STUDY ?= stored+simulated
@@ -38,7 +38,7 @@ setup: .venv/.installed
 	@touch $@
 
 .venv/.extras: requirements.lock pyproject.toml | $(BIN)/pip
-	$(INSTALL) --no-compile --editable ".[bids,dask]"
+	$(INSTALL) --no-compile --editable ".[bids,dask,nbgrader]"
 	@touch .venv/.book $@
 
 .venv/.installed: requirements.lock pyproject.toml | $(BIN)/pip

@@ -30,7 +30,8 @@ needs_make = pytest.mark.skipif(sys.platform == "win32" or not shutil.which("mak
 )
 def test_the_lock_pins_each_requirement_once_and_within_its_range(system, machine):
     lock = [Requirement(line) for line in read("requirements.lock").splitlines()]
-    extras = [line for name in ("bids", "dask", "dev") for line in PROJECT["optional-dependencies"][name]]
+    locked_extras = ("bids", "dask", "nbgrader", "dev")
+    extras = [line for name in locked_extras for line in PROJECT["optional-dependencies"][name]]
     for python in PYTHONS:
         here = {"sys_platform": system, "platform_machine": machine, "python_full_version": f"{python}.9"}
         for wanted in map(Requirement, PROJECT["dependencies"] + extras):
@@ -62,7 +63,7 @@ def make(tmp_path):
 @needs_make
 @pytest.mark.parametrize(
     ("target", "installs"),
-    [("book", "."), ("lab", "."), ("extras", '".[bids,dask]"'), ("test", '".[bids,dask,dev]"')],
+    [("book", "."), ("lab", "."), ("extras", '".[bids,dask,nbgrader]"'), ("test", '".[bids,dask,dev]"')],
 )
 def test_make_installs_what_its_target_needs_and_shows_it(make, target, installs):
     (line,) = [line for line in make("--dry-run", target).stdout.splitlines() if "pip install" in line]

@@ -14,6 +14,7 @@ from zucolib.studies import Recording, Study, Trial
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::zucolib.errors.DataWarning")
 LAB_4 = LABS["04_real_recording"]
+QUESTIONS = dict(zip(LABS, [3, 3, 3, 4, 4], strict=True))
 
 
 @functools.cache
@@ -50,7 +51,7 @@ def test_a_student_copy_holds_no_solution_or_answer(name):
     text, whole = ("\n".join(cell.source for cell in lab.cells) for lab in (student, source))
     answers = re.findall(r"Answer</summary>\s+(.{30})", whole)
     returns = [cell.source.rpartition("return ")[2] for cell in tagged(source, "solution")]
-    assert len(answers) == text.count("Write your answer here") == (4 if name == "05_long_range" else 3)
+    assert len(answers) == text.count("Write your answer here") == QUESTIONS[name]
     assert not [secret for secret in answers + returns if " " in secret and secret in text]
     assert text.count("Hint</summary>") == whole.count("Hint</summary>") > 0
 
@@ -97,6 +98,8 @@ STUB, SOLUTION = (tagged(LABS["01_write_dfa"], tag)[0].source for tag in ("exerc
     [
         ([STUB + "\n    pass"], "not attempted yet"),
         ([STUB + "\n    ..."], "not attempted yet"),
+        ([STUB + "\n    raise NotImplementedError()"], "not attempted yet"),
+        ([STUB + "\n    y = x\n    raise NotImplementedError()"], "with NotImplementedError. Does it call"),
         ([STUB, SOLUTION, SOLUTION], "The worked"),
         ([STUB, SOLUTION, STUB + "\n    return x", SOLUTION], "Not yet"),
         (["make_profile = lambda x: (x - x.mean()).cumsum()", SOLUTION], "Well done"),
@@ -177,6 +180,11 @@ def test_lab_4_runs_on_the_smallest_studies(study, options, said, figures):
     assert said in shown.text
     assert len(shown.figures) == figures
     assert not re.search(r"<rest>|\bnan\b|Simulated data|✗", shown.text)
+
+
+def test_lab_4_shows_the_same_for_the_books_default_study():
+    shown = run(LAB_4, study="stored+simulated")
+    assert shown.text == worked("04_real_recording").text and len(shown.figures) == 3
 
 
 def test_lab_4_takes_the_simulation_for_a_study_without_time_series(shared_data):

@@ -112,6 +112,8 @@ def test_pip_installs_that_wheel_and_it_holds_the_library_but_no_solution(copy, 
     assert (tmp_path / "again" / "environment.yml").read_bytes() == (copy / "environment.yml").read_bytes()
     labs = list(tmp_path.glob("again/notebooks/labs/*.ipynb"))
     assert len(labs) >= 4 and not [lab for lab in labs if b"@labs.solution" in lab.read_bytes()]
+    assignment = tmp_path / "again/marking/source/01_write_dfa/01_write_dfa.ipynb"
+    assert b"BEGIN SOLUTION" in assignment.read_bytes() and b"cumsum(" not in assignment.read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -128,12 +130,14 @@ def test_a_users_own_set_up_is_kept_and_not_overridden(tmp_path, capsys, name):
     assert f"./vendor/{next(tmp_path.glob('vendor/*')).name}" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["vendor", "book", f"vendor/{wheel_name()}"])
+@pytest.mark.parametrize(
+    "name", ["vendor", "book", f"vendor/{wheel_name()}", "marking", "marking/nbgrader_config.py"]
+)
 def test_a_file_in_the_way_stops_init_before_it_writes(tmp_path, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("mine")
     with pytest.raises(UserError, match="new or empty folder"):
-        init(tmp_path)
+        init(tmp_path, instructor=True)
     assert [path.read_text() for path in tmp_path.rglob("*") if path.is_file()] == ["mine"]
 
 

@@ -3,6 +3,7 @@
 import copy
 import dis
 import functools
+import linecache
 import re
 import traceback
 from collections.abc import Callable
@@ -12,9 +13,12 @@ from nbformat import NotebookNode
 
 Answer = Callable[..., Any]
 
-_WRITTEN_ANSWER = re.compile(r"<details[^>]*>\s*<summary>\s*(Answer|Solution).*?</details>", re.S | re.I)
-_solutions: set[Answer] = set()
-_passed: set[Answer] = set()
+_WRITTEN_ANSWER = re.compile(
+    r"<details[^>]*>\s*<summary>\s*(?:Answer|Solution).*?</summary>(?P<answer>.*?)</details>",
+    re.DOTALL | re.IGNORECASE,
+)
+_solutions: set[Answer] = set()  # the worked solutions that stand in for a blank stub
+_passed: set[Answer] = set()  # the answers that passed when they were last checked
 
 
 class Mistake(Exception):
@@ -35,9 +39,10 @@ def student_copy(notebook: NotebookNode) -> NotebookNode:
 
 def solution(function: Answer) -> Answer:
     """Mark a worked solution. If the student has filled in the stub of that name, theirs is kept."""
-    own = function.__globals__.get(function.__name__)
-    if callable(own) and own not in _solutions and not _is_blank(own):
-        return own
+    earlier: Any = function.__globals__.get(function.__name__)
+    is_the_students = callable(earlier) and earlier not in _solutions
+    if is_the_students and not _is_blank(earlier):
+        return earlier
     _solutions.add(function)
     return function
 
@@ -51,52 +56,88 @@ def self_check(test: Callable[[Answer], None]) -> Callable[[Answer], None]:
         _passed.discard(answer)
         if _is_blank(answer):
             _tell(f"{name} is **not attempted yet**. Fill in the stub, run its cell, then run this one.")
-        elif problem := _problem(test, answer):
+            return
+
+        problem = _problem(test, answer)
+        if problem:
             if answer in _solutions:
                 problem = "This worked solution calls an earlier answer of yours. Mend that one first."
             _tell(f"**✗ Not yet.** {name}: {problem}")
+            return
+
+        _passed.add(answer)
+        if answer in _solutions:
+            _tell(f"**✓** The worked {name} passes. Fill in the stub to have yours checked.", "result")
         else:
-            _passed.add(answer)
-            if answer in _solutions:
-                _tell(f"**✓** The worked {name} passes. Fill in the stub to have yours checked.", "result")
-            else:
-                _tell(f"**✓ Well done.** Your {name} passes.", "result")
+            _tell(f"**✓ Well done.** Your {name} passes.", "result")
 
     return check
 
 
-def solved(*answers: Answer) -> bool:
-    """Whether all these answers have passed their self-checks. If not, say which are awaited."""
-    waiting = [f"`{getattr(answer, '__name__', answer)}`" for answer in answers if answer not in _passed]
-    if waiting:
-        _tell(f"This cell runs once the self-check has passed for {', '.join(waiting)}.")
+def solved(*answers: Answer, quiet: bool = False) -> bool:
+    """Whether all these answers have passed their self-checks. Unless ``quiet``, say which are awaited."""
+    waiting = [answer for answer in answers if answer not in _passed]
+    if waiting and not quiet:
+        names = ", ".join(f"`{getattr(answer, '__name__', answer)}`" for answer in waiting)
+        _tell(f"This cell runs once the self-check has passed for {names}.")
     return not waiting
 
 
+def _our_stub() -> None:
+    """Python compiles a body of only a docstring, comments, ``pass`` or ``...`` to the same steps."""
+
+
+def _nbgraders_stub() -> None:
+    raise NotImplementedError()
+
+
 def _is_blank(function: Answer) -> bool:
-    """Whether a function holds nothing but a docstring, comments, ``pass`` or ``...``."""
+    """Whether a function is still the stub that the student was given."""
+    if not hasattr(function, "__code__"):  # such as np.cumsum
+        return False
+    return _steps(function) in (_steps(_our_stub), _steps(_nbgraders_stub))
 
-    def steps(code: Answer) -> list[tuple[str, Any]]:
-        return [(step.opname, step.argval) for step in dis.get_instructions(code) if step.opname != "NOP"]
 
-    return hasattr(function, "__code__") and steps(function) == steps(lambda: None)
+def _steps(function: Answer) -> list[tuple[str, Any]]:
+    """A function's compiled instructions, less those that do nothing."""
+    return [(step.opname, step.argval) for step in dis.get_instructions(function) if step.opname != "NOP"]
 
 
 def _problem(test: Callable[[Answer], None], answer: Answer) -> str:
-    from zucolib.plots.page import plain
-
+    """What is wrong with an answer, in Markdown. Empty if it passes."""
     try:
         test(answer)
     except Mistake as mistake:
         return str(mistake)
     except Exception as error:
-        stack, notebook = error.__traceback__, getattr(answer, "__globals__", None)
-        frames = zip(traceback.walk_tb(stack), traceback.extract_tb(stack), strict=True)
-        lines = [summary.line for (frame, _), summary in frames if frame.f_globals is notebook]
-        place = f" at `` {lines[-1]} ``" if lines and lines[-1] else ""
-        hint = " Does it call a function that is still blank?" if "NoneType" in str(error) else ""
-        return f"It stopped{place} with {type(error).__name__}: {plain(str(error).rstrip('.'))}.{hint}"
+        return _explain_crash(error, answer)
     return ""
+
+
+def _explain_crash(error: Exception, answer: Answer) -> str:
+    from zucolib.plots.page import plain
+
+    explanation = "It stopped"
+    line = _last_line_in_notebook(error, answer)
+    if line:
+        explanation += f" at `` {line} ``"
+    explanation += f" with {type(error).__name__}"
+    if str(error):
+        explanation += f": {plain(str(error).rstrip('.'))}"
+    explanation += "."
+    if "NoneType" in str(error) or isinstance(error, NotImplementedError):
+        explanation += " Does it call a function that is still blank?"
+    return explanation
+
+
+def _last_line_in_notebook(error: Exception, answer: Answer) -> str:
+    """The student's own line that led to an error, rather than one deep inside NumPy."""
+    notebook_variables = getattr(answer, "__globals__", None)
+    line = ""
+    for frame, number in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals is notebook_variables:
+            line = linecache.getline(frame.f_code.co_filename, number)
+    return line.strip()
 
 
 def _tell(markdown: str, kind: str = "notice") -> None:

@@ -27,17 +27,25 @@ For Binder, push the whole folder to a public repository: book/manual/install.md
 The manual is in book/manual. Text is under CC BY 4.0 and code under the MIT licence,
 by the zucolib developers.
 """
+_README_FOR_INSTRUCTORS = """
+This is an instructor's copy. The folder marking holds the labs as a course for nbgrader:
+book/instructors.md says how to hand them out and mark them.
+"""
 
 
 def find_sources() -> Path:
     """The copy of the book that the working folder is in, else the sources that came with zucolib."""
+    # notebooks/labs, the deepest folder that a user works in, lies two levels down.
     for folder in (Path.cwd(), *Path.cwd().parents[:2]):
-        if (
-            all((folder / part).exists() for part in _PARTS)
-            and b"zucolib" in (folder / "_config.yml").read_bytes()
-        ):
+        if _is_a_copy(folder):
             return folder
     return sources_dir()
+
+
+def _is_a_copy(folder: Path) -> bool:
+    if not all((folder / part).exists() for part in _PARTS):
+        return False
+    return b"zucolib" in (folder / "_config.yml").read_bytes()  # or it is some other Jupyter Book
 
 
 def source_files(sources: Path) -> list[Path]:
@@ -60,28 +68,53 @@ def copy_sources(sources: Path, folder: Path) -> None:
 
 
 def init(folder: Path, instructor: bool = False) -> None:
-    """Make an editable copy of the book, ready for Binder. Only an instructor's labs keep their solutions.
+    """Make an editable copy of the book, ready for Binder.
 
-    No file that is in ``folder`` already is changed.
+    Only an instructor's labs keep their solutions, and come in nbgrader's form too. No file that is in
+    ``folder`` already is changed.
     """
+    from zucolib.course._marking import nbgrader_course
     from zucolib.course.labs import student_copy
 
-    names, packed = source_files(sources_dir()), Path("vendor", wheel.name())
-    for needed in sorted({folder / parent for name in [*names, packed] for parent in name.parents}):
-        if os.path.lexists(needed) and not needed.is_dir():
-            raise UserError(f"{needed} is a file. Name a new or empty folder.")
-    if taken := [name for name in [*names, packed] if os.path.lexists(folder / name)]:
-        raise UserError(f"{folder / taken[0]} exists already, and would be lost. Name a new or empty folder.")
+    names = source_files(sources_dir())
+    lab_names = [name for name in names if name.match("notebooks/labs/*.ipynb")]
+    labs = {name: nbformat.read(sources_dir() / name, as_version=4) for name in lab_names}
+    marking = nbgrader_course(labs) if instructor else {}
+    wheel_name = Path("vendor", wheel.name())
+    _refuse_to_overwrite(folder, [*names, *marking, wheel_name])
+
     copy_sources(sources_dir(), folder)
     if not instructor:
-        for name in names:
-            if name.match("notebooks/labs/*.ipynb"):
-                nbformat.write(student_copy(nbformat.read(folder / name, as_version=4)), folder / name)
+        for name, lab in labs.items():
+            nbformat.write(student_copy(lab), folder / name)
+    for name, text in marking.items():
+        _write_if_absent(folder / name, text)
 
     # The wheel carries this copy's sources, and so no solution that the copy lacks.
     carried = {name.as_posix(): folder / name for name in names}
-    wheel.write(folder / packed, carried | {name: sources_dir() / name for name in binder.FILES})
-    binder.configure(folder, packed)
-    for file, text in {"README.md": _README.format(wheel=packed.as_posix()), ".gitignore": _IGNORED}.items():
-        if not os.path.lexists(folder / file):
-            (folder / file).write_text(text, "utf-8")
+    carried |= {name: sources_dir() / name for name in binder.FILES}
+    wheel.write(folder / wheel_name, carried)
+    binder.configure(folder, wheel_name)
+
+    readme = _README.format(wheel=wheel_name.as_posix())
+    if instructor:
+        readme += _README_FOR_INSTRUCTORS
+    _write_if_absent(folder / "README.md", readme)
+    _write_if_absent(folder / ".gitignore", _IGNORED)
+
+
+def _refuse_to_overwrite(folder: Path, names: list[Path]) -> None:
+    """Raise unless each of these files can be made in ``folder`` without loss."""
+    needed_folders = {folder / parent for name in names for parent in name.parents}
+    for path in sorted(needed_folders):
+        if os.path.lexists(path) and not path.is_dir():
+            raise UserError(f"{path} is a file. Name a new or empty folder.")
+    for name in names:
+        if os.path.lexists(folder / name):
+            raise UserError(f"{folder / name} exists already, and would be lost. Name a new or empty folder.")
+
+
+def _write_if_absent(path: Path, text: str) -> None:
+    if not os.path.lexists(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, "utf-8")
