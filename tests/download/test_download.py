@@ -11,6 +11,7 @@ import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import numpy as np
@@ -338,3 +339,27 @@ def test_eegmat_does_without_its_table_until_that_is_asked_for(site, faults, cap
     web.forget(site.folder.with_name("eegmat"))
     study.fetch([])
     assert study.variables == {"Age": {"Subject03": ("40",)}}
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "message"),
+    [
+        ("https_proxy", "socks5://{}", "SOCKS proxy needs the package PySocks"),
+        ("https_proxy", "http://{}", "your proxy does not answer"),
+        ("https_proxy", "ftp://{}", "address of your proxy is not valid"),
+        ("REQUESTS_CA_BUNDLE", "absent.pem", "certificate bundle.*absent.pem.*REQUESTS_CA_BUNDLE"),
+    ],
+)
+def test_a_faulty_proxy_or_bundle_is_named(site, monkeypatch, variable, value, message):
+    if "socks" in value and find_spec("socks"):
+        pytest.skip("PySocks is installed")
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        monkeypatch.setenv("ZUCOLIB_OSF_URL", f"https://{address}")
+        monkeypatch.setenv(variable, value.format(address))
+        with pytest.raises(UserError, match=message) as caught:
+            fetch()
+    assert "Make room" not in str(caught.value)

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -76,3 +77,16 @@ def test_compiles_where_no_cache_can_be_written():
 def test_importing_loads_nothing_heavy():
     code = "import sys, zucolib.fractal; sys.exit('mne' in sys.modules or 'numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_change_to_what_a_kernel_calls_voids_its_cache(tmp_path):
+    (tmp_path / "runtime.py").write_text(Path(runtime.__file__).read_text("utf-8"), "utf-8")
+    (tmp_path / "outer.py").write_text(
+        "from inner import gain\nfrom runtime import kernel\n@kernel\ndef scaled(x):\n    return gain(x)\n"
+    )
+    program = "from outer import scaled; print(scaled(1), len(scaled.stats.cache_hits))"
+    printed = []
+    for factor in (2, 2, 30):
+        (tmp_path / "inner.py").write_text(f"import runtime\ngain = runtime.helper(lambda x: {factor} * x)\n")
+        printed.append(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split())
+    assert printed == [[b"2", b"0"], [b"2", b"1"], [b"30", b"0"]]

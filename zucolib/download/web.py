@@ -20,6 +20,7 @@ ATTEMPTS = 4  # in a row that bring nothing new
 PAUSE = 1.0  # seconds before the second of them; it then doubles
 MAX_WAIT = 120  # seconds that a server may ask for
 _REMEMBER_SECONDS = 24 * 3600
+_PROXY_VARIABLES = "HTTPS_PROXY, HTTP_PROXY and ALL_PROXY"
 _WEB_PAGE = re.compile(rb"\W*<(!doctype html|html|\?xml)", re.IGNORECASE)
 
 T = TypeVar("T")
@@ -120,16 +121,14 @@ def _persist(url: str, attempt: Callable[[], T], progress: Callable[[], int], fo
             cause, wait = str(setback), setback.wait
         except requests.RequestException as error:
             if isinstance(error, ValueError):
-                raise Failed(f"{url} is not a valid address") from None
+                raise Failed(_why_invalid(url, error)) from None
             cause, wait = "the connection broke or timed out", 0
             if error.args and isinstance(error.args[0], MaxRetryError):
-                insecure = "its certificate was not accepted" * isinstance(
-                    error, requests.exceptions.SSLError
-                )
+                known = _why_no_connection(error)
                 if folder not in _answered:
-                    cause = insecure or "is the network up?"
+                    cause = known or "is the network up?"
                     raise Failed(f"no connection could be made to {url} ({cause})") from None
-                cause = insecure or "no connection could be made"
+                cause = known or "no connection could be made"
         failures = 0 if progress() > best else failures + 1
         best = max(best, progress())
         if wait > MAX_WAIT:
@@ -141,13 +140,40 @@ def _persist(url: str, attempt: Callable[[], T], progress: Callable[[], int], fo
         time.sleep(wait or PAUSE * 2 ** (failures - 1))
 
 
+def _why_invalid(url: str, error: Exception) -> str:
+    """Why a request could not even be sent. A proxy's address may hold a password, and is not shown."""
+    import requests
+
+    if "Missing dependencies for SOCKS" in str(error):
+        return "your SOCKS proxy needs the package PySocks (pip install PySocks)"
+    unknown_scheme = "proxy" in str(error).lower() or "SOCKS" in str(error)
+    if isinstance(error, requests.exceptions.InvalidProxyURL) or unknown_scheme:
+        return f"the address of your proxy is not valid (see {_PROXY_VARIABLES})"
+    return f"{url} is not a valid address"
+
+
+def _why_no_connection(error: Exception) -> str:
+    import requests
+
+    if isinstance(error, requests.exceptions.ProxyError):
+        return f"your proxy does not answer, or refuses; see {_PROXY_VARIABLES}"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "its certificate was not accepted"
+    return ""
+
+
 def _get(url: str, headers: dict[str, str], folder: Path) -> "requests.Response":
     import requests
     from urllib3.exceptions import InvalidHeader
     from urllib3.util import Retry
 
     hooks = {"response": lambda *_, **__: _answered.add(folder)}  # a redirect is an answer too
-    response = requests.get(url, headers=headers, stream=True, timeout=TIMEOUT, hooks=hooks)
+    try:
+        response = requests.get(url, headers=headers, stream=True, timeout=TIMEOUT, hooks=hooks)
+    except requests.RequestException:
+        raise
+    except OSError as error:  # requests raises a plain one for a missing file of certificates
+        raise Failed(f"{error} (see REQUESTS_CA_BUNDLE and CURL_CA_BUNDLE)") from None
     status = response.status_code
     if status == 200 or (status in (206, 416) and "Range" in headers):
         return response

@@ -3,12 +3,12 @@
 import csv
 import io
 import re
-import warnings
 from pathlib import Path
 
 import pandas as pd
 
 from zucolib.errors import UserError
+from zucolib.formats._quiet import ignoring_readers
 from zucolib.formats.names import is_electrode
 from zucolib.formats.tables import WORKBOOKS, read_rows, read_text
 from zucolib.formats.units import microvolts
@@ -37,6 +37,8 @@ def read_table(path: Path) -> tuple[str, list[str], pd.DataFrame]:
     first, separator = _first_row(lines, path.name)
     body = text[sum(len(line) + 1 for line in lines[:first]) :]
     del text
+    if '"' in body:
+        body = "\n".join(map(_without_stray_quotes, body.split("\n")))
     rows = [line for line in lines[first:] if _is_row(line, separator)]
     if separator == "," and len(re.findall(r"\d,\d+, ", rows[0])) > 3:  # OpenBCI under a comma locale
         body, *rows = (re.sub(r"(?<=\d),(?=\d)", ".", part) for part in (body, *rows))
@@ -54,7 +56,7 @@ def read_table(path: Path) -> tuple[str, list[str], pd.DataFrame]:
     content = io.BytesIO((separator.join(map(str, range(width))) + "\n" + body).encode())
     del body
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_readers():
             table = pd.read_csv(
                 content,
                 sep=r"\s+" if separator == " " else separator,
@@ -70,6 +72,11 @@ def read_table(path: Path) -> tuple[str, list[str], pd.DataFrame]:
         if _numbers(table[index].dropna().iloc[:1000]).notna().mean() > 0.5:
             table[index] = _numbers(table[index])
     return "\n".join(lines[:first]), names + [""] * (width - len(names)) if names else [], table
+
+
+def _without_stray_quotes(line: str) -> str:
+    """A quotation mark that its line does not close would swallow the samples after it."""
+    return line.replace('"', "") if line.count('"') % 2 else line
 
 
 def unit_row(preamble: str, width: int) -> list[str]:

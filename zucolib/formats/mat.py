@@ -76,6 +76,8 @@ def _byte_order(path: Path, head: bytes) -> str:
         what = "a saved web page or error message (HTML or JSON), not a MAT file"
     elif start.startswith(b"version https://git-lfs"):
         what = "a Git LFS pointer, not a MAT file"
+    elif start.startswith(b"/annex/objects/"):
+        what = "a DataLad link whose content was never fetched, not a MAT file"
     elif start.startswith(b"MATLAB"):
         what = "cut short or damaged in its header"
     else:

@@ -1,10 +1,7 @@
 """Recordings and epochs in the formats that MNE reads."""
 
-import contextlib
 import errno
-import io
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +11,8 @@ import numpy as np
 
 from zucolib.errors import UserError
 from zucolib.formats import edf_header, on_disk
+from zucolib.formats._pointers import require_fetched
+from zucolib.formats._quiet import mne_warnings
 from zucolib.formats.apart import Crashed, call_apart
 from zucolib.formats.eeg_file import EEGFile, Hints, Mark, typical_step
 from zucolib.formats.marks import meanings, plain_name, take_marks, trigger_marks
@@ -24,8 +23,8 @@ from zucolib.formats.units import is_likely, microvolts
 _BLOCK = 2**21  # samples that are read at once from a long file
 _TRIGGER = re.compile(r"(status|trig(ger)?s?|sti(m|mulus)?|markers?|events?)([\W_]*(channel|\d+))?", re.I)
 _COMPANIONS = {
-    ".vhdr": (".vmrk",),
-    ".ahdr": (".amrk",),
+    ".vhdr": (".vmrk", ".eeg"),
+    ".ahdr": (".amrk", ".eeg"),
     ".eeg": (".vhdr", ".vmrk", ".21e", ".log", ".pnt"),
     ".set": (".fdt",),
     ".data": (".head",),
@@ -44,6 +43,8 @@ def read_mne(
     """
     form, hints = format_of(path), hints or Hints()
     if not opener:
+        for part in (path, *_companions(path)):
+            require_fetched(part)
         check_readable(path, form)
     # These readers use compiled code, which a damaged file can crash. A .set that passed once is safe.
     if opener or not (form in PACKAGES or (form == "EEGLAB" and not samples)):
@@ -65,15 +66,8 @@ def is_lack_of_room(error: Exception) -> bool:
 def _read_quietly(
     path: Path, form: str, samples: bool, opener: Callable[[Path], Any] | None, hints: Hints
 ) -> EEGFile:
-    import mne
-
     try:
-        with (
-            warnings.catch_warnings(record=True) as caught,
-            mne.utils.use_log_level("warning"),
-            contextlib.redirect_stdout(io.StringIO()),
-        ):
-            warnings.simplefilter("always")
+        with mne_warnings() as warned:
             eeg = _read(path, form, samples, opener, hints)
     except UserError:
         raise
@@ -89,7 +83,7 @@ def _read_quietly(
             f"{path.name} cannot be read by MNE ({cause or type(error).__name__}). Check that the file is "
             "whole and has its companion files beside it, or export it as EDF or CSV."
         ) from None
-    said = " ".join(str(warning.message) for warning in caught)
+    said = " ".join(warned)
     if re.search("does not match the file size|Invalid tag", said):
         eeg.notes.append(f"{path.name} is not as long as its header says, and may be cut short.")
     if omitted := re.search(r"Omitted (\d+) annotation", said):
@@ -304,10 +298,14 @@ def _to_microvolts(eeg: EEGFile, units: list[tuple[str, float]], listed: list[st
             eeg.data[row] *= factor
 
 
-def _parts(path: Path, source: Any) -> list[Path]:
+def _companions(path: Path) -> list[Path]:
+    """A recording's header, and the files that its format may keep beside that."""
     main = main_file(path)
-    parts = [main, *(Path(name) for name in getattr(source, "filenames", ()) if name)]
-    parts += [main.with_suffix(suffix) for suffix in _COMPANIONS.get(main.suffix.lower(), ())]
+    return [main, *(main.with_suffix(suffix) for suffix in _COMPANIONS.get(main.suffix.lower(), ()))]
+
+
+def _parts(path: Path, source: Any) -> list[Path]:
+    parts = [*_companions(path), *(Path(name) for name in getattr(source, "filenames", ()) if name)]
     for header in [file for file in parts if file.suffix.lower() == ".vhdr" and file.is_file()]:
         named = re.findall(rb"(?im)^MarkerFile=(.+?)\s*$", header.read_bytes())
         parts += [header.parent / name.decode(errors="replace") for name in named]

@@ -3,16 +3,18 @@
 import codecs
 import contextlib
 import csv
-import io
+import itertools
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from zucolib.errors import UserError
+from zucolib.formats._pointers import require_fetched
+from zucolib.formats._quiet import ignoring_readers
 
 WORKBOOKS = (".xlsx", ".xlsm")
+_QUOTED = re.compile(r'"([^"]|"")*"')
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -30,6 +32,7 @@ _NOT_WESTERN = re.compile(
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page. Lines end in ``\\n``."""
+    require_fetched(path)
     try:
         return decode(path.read_bytes(), path.name)
     except OSError as error:
@@ -86,20 +89,58 @@ def read_rows(
         text = read_text(path)
         text = "\n".join(text.split("\n", lines)[:lines]) if lines else text
         if stated := re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE):
-            return _split("\n" + text[stated.end() :], stated[1], path.name)
-        readings = [_split(text, separator, path.name) for separator in "\t;,|"]
+            return _split("\n" + text[stated.end() :], stated[1])
+        readings = [_split(text, separator) for separator in "\t;,|"]
         # A separator that parts most rows wins over those after it: commas also occur in numbers and prose.
         readings.sort(key=lambda rows: -min(sum(len(row) > 1 for row in rows), 0.75 * sum(map(bool, rows))))
     return next((rows for rows in readings if is_header and any(map(is_header, rows))), readings[0])
 
 
-def _split(text: str, separator: str, name: str) -> list[list[str]]:
+def _split(text: str, separator: str) -> list[list[str]]:
+    """The rows of a text. A quoted cell may span lines, but a stray quotation mark swallows no row."""
+    lines = text.removesuffix("\n").split("\n") if text else []
+    rows: list[list[str]] = []
+    number = width = 0
+    while number < len(lines):
+        if '"' in lines[number]:
+            cells, used = _quoted_row(lines, number, separator, width)
+        else:
+            cells, used = lines[number].split(separator), 1
+        number += used
+        rows.append(_trim(cells))
+        if rows[-1]:
+            width = len(cells)
+    return rows
+
+
+def _quoted_row(lines: list[str], first: int, separator: str, width: int) -> tuple[list[str], int]:
+    """The cells of the row that starts at a line, and how many lines it takes.
+
+    ``width`` is the number of cells in the row above.
+    """
+    ahead = (lines[number] + "\n" for number in range(first, len(lines)))
+    reader = csv.reader(itertools.chain(ahead, [""]), delimiter=separator, skipinitialspace=True)
+    plain = lines[first].split(separator)
     try:
-        return [
-            _trim(row) for row in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        ]
-    except csv.Error:
-        raise UserError(f"{name} is not a table, or a quotation mark in it is never closed.") from None
+        cells = next(reader)
+    except csv.Error:  # the cell grew beyond all bounds
+        return _unquoted(plain), 1
+    taken = lines[first : first + reader.line_num]
+    never_closed = len(taken) < reader.line_num
+    # Every row starts with the same columns. Lines that each have all of them are rows, not parts of one.
+    whole_rows = sum(line.count(separator) + 1 >= width for line in taken)
+    swallows_rows = width > 1 and whole_rows > 1 and (len(plain) >= width or len(cells) != width)
+    swallows_cells = len(taken) == 1 and len(cells) < width == len(plain) and separator == "\t"
+    if never_closed or swallows_rows or swallows_cells:
+        return _unquoted(plain), 1
+    return cells, len(taken)
+
+
+def _unquoted(cells: list[str]) -> list[str]:
+    """Take the marks off those cells that are quoted in full. Other quotation marks are text."""
+    return [
+        cell.strip()[1:-1].replace('""', '"') if _QUOTED.fullmatch(cell.strip()) else cell for cell in cells
+    ]
 
 
 def _trim(row: list[str]) -> list[str]:
@@ -109,7 +150,7 @@ def _trim(row: list[str]) -> list[str]:
 
 def _sheets(path: Path) -> list[list[list[str]]]:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_readers():
             sheets = _filled_cells(path, calculated=False)
             # A formula that was never calculated stays as it was typed.
             if any(text.startswith("=") for cells in sheets for text in cells.values()):

@@ -160,6 +160,14 @@ def mfdfa(
         ``flat_windows (..., scale)``: windows with no fluctuation, which would swamp every negative q.
         They are left out at all q. ``flat_samples (...)``: samples in runs of 16 or more equal values.
         Either brings a DataWarning.
+
+    Examples
+    --------
+    White noise has h = 0.5 at every q:
+
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> mfdfa(noise, [30, 100, 300], q=[-2, 0, 2]).h.values.round(1).tolist()
+    [0.5, 0.5, 0.5]
     """
     order = whole(order, "order", 0)
     scales, q = window_sizes(scales, order), ascending(numbers(q, "q"), "values of q")

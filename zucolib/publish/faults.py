@@ -4,6 +4,8 @@ import errno
 
 from zucolib.errors import BuildError, UserError
 
+_FILE_IN_USE = (32, 33)  # Windows' ERROR_SHARING_VIOLATION and ERROR_LOCK_VIOLATION
+
 
 def is_full_disk(error: Exception) -> bool:
     """Whether an error comes from a full disk or a quota."""
@@ -18,6 +20,8 @@ def explain(error: Exception) -> str:
         return (
             f"{error}. Free some space, or move --out or ZUCOLIB_CACHE, and run again. Earlier work is kept."
         )
+    if getattr(error, "winerror", None) in _FILE_IN_USE:
+        return f"{error}. The file is open in another program, such as Excel. Close it and run again."
     if isinstance(error, OSError):
         return f"{error}. Check the path and its permissions; --out and ZUCOLIB_CACHE move what is written."
     return str(error) if isinstance(error, UserError | BuildError) else f"{type(error).__name__}: {error}"

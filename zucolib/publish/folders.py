@@ -5,8 +5,9 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from zucolib.errors import UserError
@@ -14,6 +15,7 @@ from zucolib.files import locked
 
 RECORD = ".zucolib.json"
 WORK = ".zucolib-work"
+_PAUSES = (0.1, 0.4, 1.0)  # s, a judgement: a virus scanner holds a new file only for a moment
 
 
 @contextmanager
@@ -59,7 +61,7 @@ def replace(target: Path, staged: Path, key: str = "") -> None:
         raise UserError(f"{target} is a link or a file, not a folder. Move it, or choose another --out.")
     old = target.parent / WORK / f"old-{target.name}"
     if target.exists():
-        target.rename(old)
+        _move_aside(target, old)
     try:
         staged.rename(target)
     except OSError:
@@ -68,6 +70,20 @@ def replace(target: Path, staged: Path, key: str = "") -> None:
         raise
     if old.exists():
         _retire(old, target)
+
+
+def _move_aside(target: Path, old: Path) -> None:
+    """Rename the folder. Windows refuses while any file in it is open."""
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            target.rename(old)
+            return
+    raise UserError(
+        f"{target} cannot be replaced, and is left as it was. Most likely a file in it is open in another "
+        "program, such as Excel: close it and run again, which reuses what was computed. Failing that, "
+        "check the folder's permissions, or choose another --out."
+    )
 
 
 def _retire(old: Path, target: Path) -> None:

@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from zucolib.errors import UserError
+from zucolib.formats._pointers import require_fetched
 from zucolib.studies.study import Recording, Study, Trial
 
 __all__ = ["Recording", "Study", "Trial", "is_named", "open_study"]
@@ -67,6 +68,7 @@ def open_study(
         name, _, text = str(name_or_path).partition(":")
         return _source(_NAMED[name], name, options).open_named(text, **options)
     path = Path(name_or_path).expanduser().absolute()
+    require_fetched(path)
     if not path.exists():
         raise UserError(
             f"{name_or_path}: no such file or folder. Give the path of a recording, a data folder or a "

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,8 @@ from zucolib.download import store, web
 from zucolib.errors import UserError
 from zucolib.files import cache_dir, digest, text_digest
 from zucolib.formats import edf_header
+from zucolib.formats._pointers import require_fetched
+from zucolib.formats._quiet import mne_warnings
 from zucolib.formats.names import normalise, some
 from zucolib.studies import folders
 from zucolib.studies._variables import Variables, read_records, variables_of
@@ -214,9 +215,9 @@ def _read_edf(path: Path) -> tuple[np.ndarray, list[str]]:
     """The scalp channels in µV, with NaN for any that is absent or flat, and notes on those."""
     import mne
 
+    require_fetched(path)
     try:
-        with warnings.catch_warnings(), mne.utils.use_log_level("error"):
-            warnings.simplefilter("ignore")
+        with mne_warnings():
             raw = mne.io.read_raw_edf(path, preload=True)
         with path.open("rb") as file:
             header = file.read(256)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from zucolib.errors import UserError
+from zucolib.formats._pointers import require_fetched
 
 _DEPTH = 4  # wget puts eegmat in physionet.org/files/eegmat/1.0.0
 
@@ -49,9 +50,8 @@ def by_name(path: Path, pattern: str) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for file in matching(path, pattern):
         if not file.is_file():
-            raise UserError(
-                f"{file} is a link to a file that is not there. Restore the file or remove the link."
-            )
+            require_fetched(file)
+            raise UserError(f"{file} is no regular file. Remove it.")
         first = found.setdefault(file.name.lower(), file)
         if not first.samefile(file):
             raise UserError(

@@ -1,10 +1,13 @@
 """How the kernels are compiled, and how series are shared among threads."""
 
+import hashlib
 import multiprocessing
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,8 +18,17 @@ CYCLES_PER_THREAD = 2e6
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@cache
+def _sources_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
 def kernel(function: Callable) -> Any:
     """Compile on first call, without the GIL, and cache on disk if anywhere can be written."""
+    # numba notices a change only in a kernel's own file, and not in what the kernel calls. It names its
+    # cache files after the function, so a digest of all kernels' sources in that name voids them.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
         return numba.jit(cache=True, nogil=True, **OPTIONS)(function)
     except (RuntimeError, OSError):

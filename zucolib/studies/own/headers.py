@@ -11,6 +11,7 @@ from pathlib import Path
 
 from zucolib.errors import UserError
 from zucolib.files import atomic, cache_dir, digest, text_digest
+from zucolib.formats._pointers import require_fetched
 from zucolib.formats.eeg_file import MIN_SFREQ, EEGFile, Hints, Mark, Row
 from zucolib.formats.exports import is_export, read_export
 from zucolib.formats.mne_files import is_lack_of_room, read_mne
@@ -68,6 +69,7 @@ def sound(files: Sequence[File]) -> list[tuple[File, Header]]:
 def read_file(row: Row, samples: bool) -> EEGFile:
     """The `Reader` of a manifest: text exports, and whatever MNE opens."""
     path = row.file
+    require_fetched(path)
     if not os.path.exists(path):
         raise UserError(
             f"{path}: no such file. Correct the manifest, where paths are absolute or relative to it."

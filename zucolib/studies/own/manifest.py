@@ -138,7 +138,9 @@ def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
                 f"{path.name}, row {number}: more cells than column names. If a name or a number holds a "
                 "comma, put it in quotation marks, or save the table with semicolons."
             )
-        if broken := [name for name, value in record.items() if "\n" in value]:
+        broken = [name for name, value in record.items() if "\n" in value]
+        broken += [name for name in _REQUIRED if _is_unclosed(record[name])]
+        if broken:
             raise UserError(
                 f"{path.name}, row {number}: the {broken[0]} holds a line break, or an unclosed "
                 "quotation mark. Remove it."
@@ -186,6 +188,10 @@ def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
 def _table(path: Path, lines: int | None = None) -> list[list[str]]:
     is_table = path.suffix.lower() in _TABLES and path.stat().st_size < _LARGEST and not format_of(path)
     return read_rows(path, _is_header, lines) if is_table else []
+
+
+def _is_unclosed(cell: str) -> bool:
+    return cell.startswith('"') and cell.count('"') == 1
 
 
 def _event(cell: str) -> str:
