@@ -1,5 +1,7 @@
 """The input rules, which hold for every measure."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -188,7 +190,8 @@ def test_impossible_orders_are_refused(order, x):
 def mne():
     import mne
 
-    with mne.use_log_level("error"):
+    with mne.use_log_level("error"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*unlike EEG")  # x fills the range of 16 bits
         yield mne
 
 

@@ -326,7 +326,9 @@ def test_items_keep_their_own_labels(x):
     with pytest.raises(UserError, match="1 and 2 differ in their channel"):
         fractal.higuchi([x, items[0], items[1][::-1]], 8)
     events = np.c_[np.arange(4) * 300, [0] * 4, [1, 2, 1, 2]]
-    epochs = mne.EpochsArray(x.reshape(4, 3, 300), raw_of(x).info, events, event_id={"rest": 1, "task": 2})
+    epochs = mne.EpochsArray(
+        x.reshape(4, 3, 300) / 1e6, raw_of(x).info, events, event_id={"rest": 1, "task": 2}
+    )
     result = fractal.higuchi([epochs["rest"], epochs["task"]], 8)
     assert result.condition.values.tolist() == [["rest"] * 2, ["task"] * 2]
     assert result.trial_number.values.tolist() == [[0, 2], [1, 3]]

@@ -7,7 +7,9 @@ import numpy as np
 
 from zucolib.analysis.settings import MIN_CHANNELS_TO_AVERAGE as MIN_CHANNELS_TO_AVERAGE
 from zucolib.analysis.settings import Settings as Settings
-from zucolib.errors import UserError
+from zucolib.analysis.settings import _electrodes
+from zucolib.errors import Unsupported, UserError
+from zucolib.formats._off_scalp import off_scalp_of
 from zucolib.formats.on_disk import OnDisk
 from zucolib.studies import Study
 
@@ -31,7 +33,7 @@ def preprocess(data: np.ndarray, study: Study, settings: Settings) -> np.ndarray
         (picked channel, time) in µV. An unusable channel is a row of NaN.
     """
     settings = settings.resolve(study)
-    data = data if isinstance(data, OnDisk) else np.asarray(data)
+    data = data if isinstance(data, OnDisk) else np.asanyarray(data)
     return filtered(referenced(data, study, settings), study.sfreq, settings)
 
 
@@ -41,10 +43,21 @@ def referenced(data: np.ndarray, study: Study, settings: Settings) -> np.ndarray
     if settings.reference == "average":
         picked -= _average(data)
     elif settings.reference != "recorded":
-        picked -= data[study.channels.index(settings.reference)]
+        names = _electrodes(study, settings.reference)
+        picked -= sum(_electrode(data, study, name) for name in names) / len(names)
     spread = picked.max(axis=1) - picked.min(axis=1)
     picked[~(np.isfinite(spread) & (spread > 0))] = np.nan
     return picked
+
+
+def _electrode(data: np.ndarray, study: Study, name: str) -> np.ndarray:
+    """The samples of one electrode of the reference, on the scalp or off it."""
+    if name in study.channels:
+        return np.asarray(data[study.channels.index(name)], np.float64)
+    read = off_scalp_of(data)
+    if read is None:
+        raise Unsupported(f"These samples are of the scalp alone, so they cannot be referenced to {name}.")
+    return read(name)
 
 
 def _average(data: np.ndarray) -> np.ndarray | float:

@@ -8,10 +8,13 @@ from typing import Any
 
 from zucolib.analysis.scales import FEWEST_SAMPLES, PAPER_RANGE
 from zucolib.errors import UserError
+from zucolib.formats import _limits
+from zucolib.formats.names import normalise
 from zucolib.studies import Study
 
 MIN_CHANNELS_TO_AVERAGE = 3  # the average leaves nothing of one channel, and mirror images of two
 FEWEST_WINDOWS = 4  # that a trial must hold at the largest scale
+_USABLE_SHARE = 0.4  # of the rate, a judgement: above it, a recorder's own filter weakens the signal
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Settings:
     ----------
     reference
         ``"average"`` over all scalp channels, ``"recorded"`` to keep the files' own, or a channel.
+        Several, as in ``"M1,M2"``, stand for their mean. Ears and mastoids serve too.
     channels
         ``"default"`` for the study's picks, ``"all"``, or names, as a list or as ``"O1,O2"``.
     band
@@ -62,15 +66,16 @@ class Settings:
 
     def resolve(self, study: Study) -> "Settings":
         """Check the choices against a study, and spell them out so that equal choices compare equal."""
-        reference = self.reference
-        if reference not in ("average", "recorded"):
-            reference = _channel(study, reference, "reference (average, recorded or a channel)")
+        if self.reference not in ("average", "recorded"):
+            reference = ",".join(_electrodes(study, self.reference))
         elif why_not_average(study):
             reference = "recorded"
+        else:
+            reference = self.reference
         names = self.channels
         if isinstance(names, str):
             names = {"default": study.picks, "all": study.channels}.get(names) or names.split(",")
-        channels = tuple(dict.fromkeys(_channel(study, name, "channel") for name in names))
+        channels = tuple(dict.fromkeys(_channel(study, name, "channel", study.channels) for name in names))
         if not channels:
             raise UserError("No channel was chosen. Name at least one, or say 'default' or 'all'.")
         if not isinstance(self.filter_order, int) or not 1 <= self.filter_order <= 12:
@@ -127,17 +132,32 @@ def pair(value: Any, rule: str) -> tuple[float, float]:
     return low, high
 
 
-def _channel(study: Study, name: str, role: str) -> str:
-    if name in study.channels:
+def _electrodes(study: Study, reference: str | Sequence[str]) -> list[str]:
+    """The electrodes of a reference such as ``"M1,M2"``, in the study's order."""
+    offered = (*study.channels, *study.off_scalp)
+    if isinstance(reference, list | tuple):
+        names = list(reference)
+    elif reference in offered:
+        names = [reference]
+    else:
+        names = re.split(r"[,+]", str(reference))
+    role = "reference (average, recorded or channels)"
+    chosen = {_channel(study, name, role, offered) for name in names or [""]}
+    return [name for name in dict.fromkeys(offered) if name in chosen]
+
+
+def _channel(study: Study, name: str, role: str, offered: Sequence[str]) -> str:
+    """The one of the ``offered`` channels that a user's spelling stands for."""
+    if name in offered:
         return str(name)
     known = {site.casefold(): channel for channel, site in study.sites.items()}
-    known |= {channel.casefold(): channel for channel in study.channels}
-    try:
-        return known[str(name).strip().casefold()]
-    except KeyError:
-        said = f"{name!r} is no {role} of this study. It has: {', '.join(study.channels)}."
-        why = [note for note in study.notes if re.search(rf"\b{re.escape(str(name))}\b", note, re.IGNORECASE)]
-        raise UserError(" ".join([said, *why])) from None
+    known |= {channel.casefold(): channel for channel in offered}
+    for spelling in (str(name).strip(), normalise(str(name))):
+        if spelling.casefold() in known:
+            return known[spelling.casefold()]
+    said = f"{name!r} is no {role} of this study. It has: {', '.join(offered)}."
+    why = [note for note in study.notes if re.search(rf"\b{re.escape(str(name))}\b", note, re.IGNORECASE)]
+    raise UserError(" ".join([said, *why]))
 
 
 def _band(band: Sequence[float] | None, sfreq: float) -> tuple[float, float] | None:
@@ -145,9 +165,13 @@ def _band(band: Sequence[float] | None, sfreq: float) -> tuple[float, float] | N
         return None
     low, high = pair(band, "The band must be two numbers in Hz, such as 4,50, or none")
     if not 0 < low < high < sfreq / 2:
+        fitting = math.floor(_USABLE_SHARE * sfreq)
+        advice = (
+            f" Choose one that fits, such as --band {low:g},{fitting}." if 0 < low < fitting < high else ""
+        )
         raise UserError(
             f"The band {low:g}-{high:g} Hz must rise from above 0 to below {sfreq / 2:g} Hz, "
-            "half the sampling rate."
+            f"half the sampling rate.{advice}"
         )
     return low, high
 
@@ -170,6 +194,11 @@ def _scale_range(scale_range: Sequence[float] | None, sfreq: float) -> tuple[flo
         return None
     if not 0 < low < high < math.inf:
         raise UserError(f"The range of scales, {low:g} to {high:g} s, must rise from above 0.")
+    if high > _limits.LONGEST_SCALE:
+        raise UserError(
+            f"The range of scales ends at {high:g} s, and the limit is {_limits.LONGEST_SCALE:g} s. "
+            "Give it in seconds, not in samples."
+        )
     if round(low * sfreq) < FEWEST_SAMPLES and low < PAPER_RANGE[0]:
         raise UserError(
             f"A window of {low:g} s has under {FEWEST_SAMPLES} samples at {sfreq:g} Hz. "

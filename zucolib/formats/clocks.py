@@ -9,6 +9,9 @@ import pandas as pd
 
 USUAL_RATES = (125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1600, 2000, 2048)
 MIN_GAP_SECONDS = 0.1  # wireless headsets jitter by nearly as much
+_SLOWEST_WHOLE = 20  # Hz; slower tables hold band powers, at rates such as 0.5 Hz
+_ROUNDING = 0.001  # s, as of stamps that are written to the millisecond
+_CLOCK_ERROR = 0.001  # a judgement: a device's clock is nearer than this to the rate that it was set to
 _FEWEST_TICKS = 5
 _FEWEST_ROWS = 16
 _UNITS = {
@@ -81,10 +84,24 @@ def read_clock(stamps: pd.Series, name: str, expected: float | None) -> Clock | 
     candidates, skips = [measured], 0
     if long.mean() < 0.05 and steps.min() > 0.4 * np.median(steps) > 0:
         candidates, skips = [1 / steps[~long].mean(), measured], int(long.sum())
-    usual = [rate for value in candidates for rate in USUAL_RATES if abs(value / rate - 1) < 0.01]
-    sfreq = usual[0] if usual else round(measured) if measured > 20 else float(f"{measured:.2g}")
+    sfreq = _nominal_rate(candidates, times)
     gaps = sorted((dict.fromkeys(again.tolist(), 0.0) | dict(gaps)).items())
     return Clock(float(sfreq), measured, gaps, skips, unit_known, float(start * unit))
+
+
+def _nominal_rate(measured: list[float], times: np.ndarray) -> float:
+    """The rate in Hz that a device was set to, from those ``measured``, the likeliest first."""
+    rate = measured[-1]
+    if rate < _SLOWEST_WHOLE:
+        return float(f"{rate:.2g}")
+    usual = [known for value in measured for known in USUAL_RATES if abs(value / known - 1) < 0.01]
+    whole = usual[0] if usual else round(rate)
+    # Stamps that were computed lie on a line, but for rounding. They can show a rate such as 173.61 Hz.
+    line = np.linspace(times[0], times[-1], len(times))
+    drift = abs(times[-1] - times[0] - (len(times) - 1) / whole)
+    if np.abs(times - line).max() <= _ROUNDING < drift / 2 and abs(rate / whole - 1) > _CLOCK_ERROR:
+        return round((len(times) - 1) / (times[-1] - times[0]), 2)
+    return whole
 
 
 def restarts(times: np.ndarray) -> np.ndarray:

@@ -6,7 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-MIN_SFREQ = 125.0  # Hz: the 4-50 Hz band fits, and the scales are those of 128 Hz but for the longest
+from zucolib.fractal._recording.marks import Mark as Mark
+from zucolib.fractal._recording.units import typical_step as typical_step
+
+MIN_SFREQ = 125.0  # Hz: from here on, the default band and scales fit with room to spare
+_UNNAMED = "unnamed event"  # of a table that has neither trial_type nor value
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,10 @@ class Row:
         The names that all rows of this file ask for. A mark of such a name is no bad span and no join.
     left_out
         Why the row gives no trial.
+    variable
+        Of a file with several matrices, the one that is meant.
+    off_scalp
+        Read these ears, mastoids or the like, and not the scalp.
     """
 
     subject: str
@@ -38,18 +46,8 @@ class Row:
     labels: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
     conditions: tuple[str, ...] = ()
     left_out: str = ""
-
-
-@dataclass(frozen=True)
-class Mark:
-    """An ``"event"``, a ``"bad"`` span or a ``"join"``. Times are in s from the file's first sample."""
-
-    name: str
-    onset: float
-    duration: float = 0.0
-    kind: str = "event"
-    channels: Sequence[str] = ()  # where a bad span concerns only these
-    labels: dict[str, str] = field(default_factory=dict)  # further columns of a table of events
+    variable: str = ""
+    off_scalp: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Hints:
 
     Attributes
     ----------
-    conditions
+    conditions, off_scalp
         As in `Row`.
     named
         The number of channels that the manifest names.
@@ -66,6 +64,8 @@ class Hints:
         From ``channels.tsv``: its channels; and the type, the unit and the state of those that have one.
     marks
         From ``events.tsv``.
+    recording_type, epoch_length
+        From ``eeg.json``; the length is in s, and 0 if it is not stated.
     """
 
     conditions: Sequence[str] = ()
@@ -75,6 +75,9 @@ class Hints:
     units: dict[str, str] = field(default_factory=dict)
     bad_channels: Sequence[str] = ()
     marks: Sequence[Mark] = ()
+    recording_type: str = ""
+    epoch_length: float = 0.0
+    off_scalp: Sequence[str] = ()
 
 
 @dataclass
@@ -100,6 +103,10 @@ class EEGFile:
         The length of the EEG, without its gaps.
     reference
         The reference in words, where it is stated.
+    off_scalp
+        The ears, mastoids and the like that the file also holds.
+    overlaps
+        How many epochs overlap the one before, where the times of their events show it.
     """
 
     channels: list[str]
@@ -114,13 +121,5 @@ class EEGFile:
     marks: list[Mark] = field(default_factory=list)
     seconds: float = 0.0
     reference: str = ""
-
-
-def typical_step(data: np.ndarray, rows: list[int] | None = None) -> float:
-    """The median change from one sample to the next, where there is any: about 1 to 100 for EEG in µV."""
-    every = max(1, data.shape[1] // 5000)
-    chosen = slice(None) if rows is None else rows
-    with np.errstate(invalid="ignore"):
-        steps = np.abs(data[chosen, 1::every] - data[chosen, :-1:every])
-    steps = steps[np.isfinite(steps) & (steps > 0)]
-    return float(np.median(steps)) if steps.size else np.nan
+    off_scalp: list[str] = field(default_factory=list)
+    overlaps: int = 0

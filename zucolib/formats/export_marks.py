@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from zucolib.formats._triggers import settled_steps
 from zucolib.formats.clocks import restarts
 from zucolib.formats.marks import plain_name
 
@@ -69,7 +70,9 @@ def find_joins(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[int]
     return {name: rows for name, rows in found.items() if 0 < len(rows) < len(table) / 100}
 
 
-def find_events(table: pd.DataFrame, names: Sequence[str], sfreq: float) -> list[tuple[str, int, int]]:
+def find_events(
+    table: pd.DataFrame, names: Sequence[str], sfreq: float, notes: list[str] | None = None
+) -> list[tuple[str, int, int]]:
     """Each event's name, first row and after-last row. In a column of markers, 0 is no event."""
     events = []
     for index in _label_columns(table, names):
@@ -79,6 +82,9 @@ def find_events(table: pd.DataFrame, names: Sequence[str], sfreq: float) -> list
         runs = list(
             zip(map(_text, table[index].iloc[starts]), starts, [*starts[1:], len(table)], strict=True)
         )
+        if not _STATE.search(names[index]) and pd.api.types.is_integer_dtype(table[index]):
+            steps = settled_steps(table[index].to_numpy(), sfreq, [] if notes is None else notes)
+            runs = [(str(step.code), step.start, step.stop) for step in steps]
         lasting = any(name not in ("", "0") and stop - start >= sfreq for name, start, stop in runs)
         none = ("",) if lasting and _STATE.search(names[index]) else ("", "0")
         if len(runs) > 1 or _STATE.search(names[index]):

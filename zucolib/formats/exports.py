@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zucolib.errors import UserError
+from zucolib.formats._triggers import merge_unsettled
 from zucolib.formats.clocks import MIN_GAP_SECONDS, Clock, read_clock, read_counter
 from zucolib.formats.eeg_file import MIN_SFREQ, EEGFile, Hints, Mark, typical_step
 from zucolib.formats.export_marks import find_epochs, find_events, find_joins
@@ -17,6 +18,7 @@ from zucolib.formats.marks import meanings
 from zucolib.formats.names import is_electrode, scalp_channels, some, unit_of
 from zucolib.formats.openers import format_of
 from zucolib.formats.units import is_likely, microvolts
+from zucolib.fractal._recording.names import off_scalp_channels
 
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 _MOST_COLUMNS = 500
@@ -86,11 +88,12 @@ def read_export(path: Path, sfreq: float | None = None, hints: Hints | None = No
     if not places:
         raise UserError(
             f"{path.name} has no column of raw EEG. It has: {some(names)}. DFA needs the samples "
-            f"themselves, at {MIN_SFREQ:g} Hz or more; band powers will not do. Export the raw signal."
+            "themselves; band powers will not do. Export the raw signal."
         )
     columns = list(places.values())
     if others := [name for index, name in enumerate(names) if name and index not in columns]:
         notes.append(f"Not taken for scalp EEG, and not used: {some(others)}.")
+    off_scalp = off_scalp_channels(offered, columns)
     timed = [index for index, name in enumerate(names) if _TIME_NAME.search(name) and index not in columns]
 
     events = _event_rows(table, columns, timed)
@@ -115,6 +118,9 @@ def read_export(path: Path, sfreq: float | None = None, hints: Hints | None = No
     else:
         _take_gaps(eeg, table, names, clock, path.name)
         _take_events(eeg, whole, names, events, hints)
+    eeg.off_scalp = list(off_scalp)
+    if hints.off_scalp:
+        eeg.channels, columns = list(hints.off_scalp), [off_scalp[name] for name in hints.off_scalp]
     eeg.data = np.array(table[columns].to_numpy(float).T, order="C")
     _to_microvolts(eeg, [unit_of(names[index]) or microvolts(units[index]) for index in columns], preamble)
     return eeg
@@ -162,7 +168,7 @@ def _take_events(
     eeg: EEGFile, table: pd.DataFrame, names: list[str], passed: np.ndarray, hints: Hints
 ) -> None:
     """Enter the events of all rows. One in a row that is ``passed`` over belongs to the next sample."""
-    events = find_events(table, names, eeg.sfreq)
+    events = find_events(table, names, eeg.sfreq, eeg.notes)
     if not events:
         return
     kinds = meanings([name for name, _, _ in events], "text", hints.conditions)
@@ -182,6 +188,7 @@ def _take_events(
         elif kinds[name] == "event":
             duration = seconds(stop - 1) + 1 / eeg.sfreq - seconds(start) if stop > start + 1 else 0.0
             eeg.marks.append(Mark(name, seconds(start), round(duration, 9)))
+    eeg.marks = merge_unsettled(eeg.marks, eeg.sfreq, eeg.notes)
     if bad := [name for name, kind in kinds.items() if kind == "bad"]:
         eeg.notes.append(f"These marks are taken for bad spans: {some(bad)}.")
 
@@ -258,8 +265,7 @@ def _rate(
         if not clock:
             raise UserError(
                 f"{name}: neither a header nor time stamps of a clear unit give its sampling rate. "
-                "Add a column sfreq to the manifest, with the rate in Hz. "
-                f"Below {MIN_SFREQ:g} Hz is too slow for DFA."
+                "Add a column sfreq to the manifest, with the rate in Hz."
             )
         guess = "" if clock.unit_known else ", whose unit is inferred"
         notes.append(f"The sampling rate, {clock.sfreq:g} Hz, comes from the time stamps{guess}.")
@@ -288,9 +294,7 @@ def _to_microvolts(eeg: EEGFile, units: list[float | None], preamble: str) -> No
         elif not is_likely(step):
             eeg.notes.append("The values are taken to be microvolts, though their size is unlike EEG.")
         else:
-            eeg.notes.append(
-                "The export states no unit of voltage, so its values are taken to be microvolts."
-            )
+            eeg.notes.append("The file states no unit of voltage, so its values are taken to be microvolts.")
         eeg.data *= np.array([unit or default or 1.0 for unit in units])[:, None]
         return
     eeg.data *= np.array([unit or default for unit in units])[:, None]

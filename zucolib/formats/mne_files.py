@@ -10,15 +10,21 @@ from typing import Any
 import numpy as np
 
 from zucolib.errors import UserError
-from zucolib.formats import edf_header, on_disk
+from zucolib.formats import _limits, edf_header, on_disk
+from zucolib.formats._epoched import part_epochs
 from zucolib.formats._pointers import require_fetched
 from zucolib.formats._quiet import mne_warnings
 from zucolib.formats.apart import Crashed, call_apart
-from zucolib.formats.eeg_file import EEGFile, Hints, Mark, typical_step
-from zucolib.formats.marks import meanings, plain_name, take_marks, trigger_marks
+from zucolib.formats.eeg_file import _UNNAMED, EEGFile, Hints, Mark
+from zucolib.formats.marks import plain_name, take_marks, trigger_marks
 from zucolib.formats.names import scalp_channels, some
 from zucolib.formats.openers import EDF_FAMILY, PACKAGES, check_readable, format_of, main_file, open_source
-from zucolib.formats.units import is_likely, microvolts
+from zucolib.formats.units import microvolts
+from zucolib.fractal._recording.channels import projected, typed_as_eeg
+from zucolib.fractal._recording.epochs import conditions_of, overlaps_by_events
+from zucolib.fractal._recording.marks import annotated
+from zucolib.fractal._recording.names import off_scalp_channels
+from zucolib.fractal._recording.units import Unit, microvolt_factors
 
 _BLOCK = 2**21  # samples that are read at once from a long file
 _TRIGGER = re.compile(r"(status|trig(ger)?s?|sti(m|mulus)?|markers?|events?)([\W_]*(channel|\d+))?", re.I)
@@ -107,23 +113,28 @@ def _read(
         )
     names = list(source.ch_names)
     places = _scalp(path, form, source, bool(opener), hints, notes)
-    picks = [names[index] for index in places.values()]
-    if others := [name for name in names if name not in picks]:
+    off_scalp = off_scalp_channels(names, places.values())
+    needed = [names[index] for index in places.values()]
+    if others := [name for name in names if name not in needed]:
         notes.append(f"Not taken for scalp EEG, and not used: {some(others)}.")
-        if form in EDF_FAMILY and not opener:
-            # MNE would resample the EEG to the rate of the file's fastest channel.
-            unique = {} if form == "GDF" else {"exclude_after_unique": True}
-            alone = open_source(path, form, [], exclude=others, **unique)
-            source = alone if set(picks) <= set(alone.ch_names) else source
+    if hints.off_scalp:
+        places = {name: off_scalp[name] for name in hints.off_scalp}
+    picks = [names[index] for index in places.values()]
+    is_edf = form in EDF_FAMILY and not opener
+    if is_edf:
+        source = _without_others(path, form, source, needed + picks)
+    source = projected(source, picks, notes)
 
-    eeg = EEGFile(list(places), float(source.info["sfreq"]), parts=_parts(path, source), notes=notes)
+    eeg = EEGFile(list(places), float(source.info["sfreq"]), parts=_parts(path, whole), notes=notes)
+    eeg.off_scalp = list(off_scalp)
     bad = {*source.info["bads"], *hints.bad_channels}
     eeg.bad_channels = [name for name, pick in zip(places, picks, strict=True) if pick in bad]
     rows = [source.ch_names.index(pick) for pick in picks]
     slow = []
-    if form in EDF_FAMILY and not opener:
-        counts = source._raw_extras[0]["n_samps"][source._raw_extras[0]["sel"]][rows]
-        if slow := [pick for pick, count in zip(picks, counts, strict=True) if count < counts.max()]:
+    if is_edf:
+        counts = source._raw_extras[0]["n_samps"][source._raw_extras[0]["sel"]]
+        fastest = max(counts[source.ch_names.index(name)] for name in needed)
+        if slow := [pick for pick, count in zip(picks, counts[rows], strict=True) if count < fastest]:
             notes.append(f"{path.name}: sampled more slowly than the other EEG, and resampled: {some(slow)}.")
     if isinstance(source, mne.BaseEpochs):
         _take_epochs(eeg, source, path.name)
@@ -137,11 +148,24 @@ def _read(
             eeg.data = source.get_data(rows) if held else _samples(source, picks, slow)
         elif form == "EEGLAB":
             source.get_data(rows, stop=1)  # samples inside the .set are parsed only now
-        take_marks(eeg, _marks(path, form, whole, hints), picks, source.n_times, path.name)
+        take_marks(eeg, _marks(path, form, whole, hints, notes), picks, source.n_times, path.name)
+        part_epochs(eeg, path, form, int(source.n_times), hints)
     if samples:
-        units = _units(path, form, source)
-        _to_microvolts(eeg, [units[pick] for pick in picks], [hints.units.get(pick, "") for pick in picks])
+        stated = _units(path, form, source)
+        units = [stated[pick]._replace(listed=hints.units.get(pick, "")) for pick in picks]
+        for row, factor in enumerate(microvolt_factors(eeg.data, units, notes)):
+            eeg.data[row] *= factor  # one at a time, since a long recording is on disk
     return eeg
+
+
+def _without_others(path: Path, form: str, raw: Any, needed: list[str]) -> Any:
+    """An EDF file with only these channels. MNE would resample them to the rate of its fastest one."""
+    others = [name for name in raw.ch_names if name not in needed]
+    if not others:
+        return raw
+    unique = {} if form == "GDF" else {"exclude_after_unique": True}
+    alone = open_source(path, form, [], exclude=others, **unique)
+    return alone if set(needed) <= set(alone.ch_names) else raw
 
 
 def _samples(raw: Any, picks: list[str], slow: list[str]) -> np.ndarray:
@@ -164,10 +188,17 @@ def _scalp(
 ) -> dict[str, int]:
     """The place of each scalp channel. A type that is stated holds; other channels are judged by name."""
     names = source.ch_names
-    is_eeg = {name: kind == "eeg" for name, kind in zip(names, source.get_channel_types(), strict=True)}
+    is_eeg = typed_as_eeg(source, form)
     if form == "BrainVision":  # MNE takes a channel whose unit it does not know for no EEG
-        for name, (unit, applied) in _units(path, form, source).items():
-            is_eeg[name] |= applied == 1 and microvolts(unit) not in (None, 1e6)
+        for name, unit in _units(path, form, source).items():
+            is_eeg[name] |= unit.applied == 1 and microvolts(unit.stated) not in (None, 1e6)
+    by_file = [name if is_eeg[name] else "" for name in names]
+    keep_unknown = trusted or form == "FIF"
+    if hints.named:  # a manifest that names all the channels which the file calls EEG has the last word
+        places, remarks = scalp_channels(by_file, keep_unknown, named=hints.named)
+        if len(places) == hints.named:
+            notes += remarks
+            return places
     if unknown := [name for name in hints.listed if name not in names]:
         if set(unknown) & {
             *hints.bad_channels,
@@ -181,7 +212,7 @@ def _scalp(
     is_eeg |= hints.is_eeg
     places, remarks = scalp_channels(
         [name if is_eeg[name] else "" for name in names],
-        keep_unknown=trusted or form == "FIF",
+        keep_unknown=keep_unknown,
         declared=[name for name, eeg in hints.is_eeg.items() if eeg],
         named=hints.named,
     )
@@ -192,10 +223,10 @@ def _scalp(
 
 
 def _take_epochs(eeg: EEGFile, epochs: Any, name: str) -> None:
-    event_names = {code: plain_name(event) for event, code in epochs.event_id.items()}
-    eeg.events = [event_names[code] for code in epochs.events[:, 2]]
+    eeg.events = [plain_name(event) for event in conditions_of(epochs, eeg.notes)]
     if not eeg.events:
         raise UserError(f"{name} holds no epochs. Check the file.")
+    eeg.overlaps = overlaps_by_events(epochs)
     first = round(epochs.tmin * eeg.sfreq)
     eeg.segments = [(index * len(epochs.times), first) for index in range(len(eeg.events))]
     eeg.seconds = len(eeg.events) * len(epochs.times) / eeg.sfreq
@@ -203,99 +234,64 @@ def _take_epochs(eeg: EEGFile, epochs: Any, name: str) -> None:
         eeg.notes.append(f"{name}: {dropped} of its epochs had been dropped before it was saved.")
 
 
-def _marks(path: Path, form: str, raw: Any, hints: Hints) -> list[Mark]:
-    """The annotations and trigger codes. Events that are listed beside the file replace its own."""
-    annotations = raw.annotations
-    names = [plain_name(str(name)) for name in annotations.description]
-    kinds = meanings(names, form, hints.conditions)
-    marks = [
-        Mark(
-            name, float(onset - raw.first_time), float(np.nan_to_num(duration)), kinds[name], tuple(channels)
-        )
-        for name, onset, duration, channels in zip(
-            names, annotations.onset, annotations.duration, annotations.ch_names, strict=True
-        )
-        if name
-    ]
+def _marks(path: Path, form: str, raw: Any, hints: Hints, notes: list[str]) -> list[Mark]:
+    """The annotations and trigger codes. Named events that are listed beside the file replace its own."""
+    marks = annotated(raw, form, hints.conditions)
     triggers = [
         name
         for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
         if kind == "stim" or _TRIGGER.fullmatch(name)
     ]
-    for name in [
-        name for name in triggers if name in ("STI 014", "STI101")
-    ] or triggers:  # sums of the others
-        marks += _triggers(path, form, raw, name)
-    if any(mark.kind == "event" for mark in hints.marks):
+    sums = [name for name in triggers if name in ("STI 014", "STI101")]  # of the other trigger channels
+    on_triggers: list[str] = []
+    for name in sums or triggers:
+        marks += _triggers(path, form, raw, name, on_triggers)
+    if any(mark.kind == "event" and mark.name != _UNNAMED for mark in hints.marks):
         marks = [mark for mark in marks if mark.kind != "event"]
-    return marks + list(hints.marks)
+    else:
+        notes += on_triggers
+    marks += hints.marks
+    remedy = "Check its trigger channel and its table of events."
+    _limits.check_count(len(marks), _limits.EVENTS_IN_A_FILE, f"{path.name} has {{}} events", remedy)
+    return marks
 
 
-def _triggers(path: Path, form: str, raw: Any, name: str) -> list[Mark]:
+def _triggers(path: Path, form: str, raw: Any, name: str, notes: list[str]) -> list[Mark]:
     biosemi = form == "BDF" and name.lower() == "status"
     if form in ("EDF", "BDF"):
         # Alone it keeps its own rate. As a trigger channel, MNE would round a code of 0.9999 down.
         alone = open_source(path, form, [], include=[name], stim_channel=None, exclude_after_unique=True)
-        values = alone.get_data()[0] / _units(path, form, alone)[name][1]
+        values = alone.get_data()[0] / _units(path, form, alone)[name].applied
         if not biosemi or np.abs(values - np.rint(values)).max() < 0.01:
-            return trigger_marks(values, alone.info["sfreq"], biosemi)
+            return trigger_marks(values, alone.info["sfreq"], biosemi, notes)
     index = raw.ch_names.index(name)
     values = raw.get_data([index])[0]
     if 0 < np.abs(values).max() < 0.1:  # the codes were taken for microvolts
         values *= 1e6
-    marks = trigger_marks(values, raw.info["sfreq"], biosemi)
+    marks = trigger_marks(values, raw.info["sfreq"], biosemi, notes)
     if form.startswith("EGI") and name != "STI 014":  # EGI gives each event a channel of its name
         return [replace(mark, name=name) for mark in marks]
     return marks
 
 
-def _units(path: Path, form: str, source: Any) -> dict[str, tuple[str, float]]:
+def _units(path: Path, form: str, source: Any) -> dict[str, Unit]:
     """For each channel: the unit that the file states, and the volts that MNE took one of them for."""
     names = source.ch_names
     if form in EDF_FAMILY:
         stated, extras = edf_header.units(path), source._raw_extras[0]
-        units = [(stated[index], gain) for index, gain in zip(extras["sel"], extras["units"], strict=False)]
+        units = [
+            Unit(stated[index], float(gain))
+            for index, gain in zip(extras["sel"], extras["units"], strict=False)
+        ]
         return dict(zip(names, units, strict=False))
     if form == "BrainVision":
         text = main_file(path).read_bytes().decode("latin-1").partition("[Channel Infos]")[2].split("\n[")[0]
         fields = {int(n): line.split(",") for n, line in re.findall(r"(?im)^Ch(\d+)=(.*)", text)}
         return {
-            channel["ch_name"]: ("".join(fields.get(number, [])[3:4]).strip() or "µV", channel["range"])
+            channel["ch_name"]: Unit("".join(fields.get(number, [])[3:4]).strip() or "µV", channel["range"])
             for number, channel in enumerate(source.info["chs"], 1)
         }
-    return dict.fromkeys(names, ("", 1e-6) if form == "EEGLAB" else ("V", 1.0))
-
-
-def _to_microvolts(eeg: EEGFile, units: list[tuple[str, float]], listed: list[str]) -> None:
-    """Scale what MNE gave. The file's own unit holds; where it has none, the one ``listed`` beside it."""
-    groups: dict[tuple[str, float, str], list[int]] = {}
-    for row, ((unit, applied), other) in enumerate(zip(units, listed, strict=True)):
-        groups.setdefault((unit, float(applied), other), []).append(row)
-    for (unit, applied, other), rows in groups.items():
-        step = typical_step(eeg.data, rows) / applied  # in the file's numbers
-        size, beside = microvolts(unit), microvolts(other)
-        notes = []
-        if size and beside and beside not in (size, 1e6):  # programs list volts whatever the file holds
-            notes.append(f"The file's own unit, {unit}, is used, and not the {other} of channels.tsv.")
-        if not size and beside and (is_likely(step * beside) or not is_likely(step)):
-            size = beside
-        if not size and applied == 1:
-            stated = f"the unit {unit!r}, which is no voltage" if unit else "no unit"
-            size, taken = (1.0, "microvolts") if step > 0.01 else (1e6, "volts")
-            notes.append(f"The file states {stated}. By their size, its values are taken to be {taken}.")
-        elif size == 1e6 and step > 0.01:
-            size = 1.0
-            notes.append("The values are far too large for volts, so they are taken to be microvolts.")
-        size = size or applied * 1e6
-        if not is_likely(step * size):
-            notes.append(
-                f"The values change by about {step * size:.2g} µV a sample, which is unlike EEG. "
-                "Check the file's unit."
-            )
-        eeg.notes += [note for note in notes if note not in eeg.notes]
-        factor = 1e6 if np.isclose(size / applied, 1e6) else size / applied
-        for row in rows:
-            eeg.data[row] *= factor
+    return dict.fromkeys(names, Unit("", 1e-6) if form == "EEGLAB" else Unit())
 
 
 def _companions(path: Path) -> list[Path]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from zucolib.files import cache_dir
+from zucolib.formats._off_scalp import carried_over
 
 MOST_IN_MEMORY = 2**25  # samples, or 268 MB
 
@@ -82,6 +83,9 @@ class OnDisk(NDArrayOperatorsMixin):
         return (self[row] for row in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
+        return carried_over(self, self._part(key), key)
+
+    def _part(self, key: Any) -> Any:
         rows, times = key if isinstance(key, tuple) and len(key) == 2 else (key, slice(None))
         if not isinstance(times, slice) or isinstance(rows, tuple) or np.ndim(self._starts[rows]) > 1:
             return np.asarray(self)[key]

@@ -73,8 +73,6 @@ def check_readable(path: Path, form: str) -> None:
             f"Run: pip install {package}"
         )
     remedy = "Export it as EDF, EEGLAB's .set or CSV."
-    if not form and path.suffix.lower() == ".mat":
-        raise UserError(f"{path.name}: a MAT file has no fixed layout for EEG. {remedy}")
     if not form and path.suffix.lower() in (".xdf", ".xdfz"):
         raise UserError(f"{path.name}: MNE cannot read XDF. Open it with the package pyxdf. {remedy}")
     if form == "Neuroscan epochs":

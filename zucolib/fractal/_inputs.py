@@ -23,13 +23,28 @@ def as_batch(x: Any, axis: Axis = None, sfreq: float | None = None) -> Batch:
     if isinstance(x, Batch):
         return x
     batch = _read(x, axis, None if sfreq is None else between(sfreq, "sfreq", 0, np.inf))
-    length = batch.edges[-1] / (batch.edges.size - 1)
-    if axis is None and batch.shape and max(batch.shape) >= FAR_MORE * length > 0 and not _says_time(x):
-        warn(
-            f"The input was read as {batch.edges.size - 1:,} series of only {length:.0f} samples each. If "
-            "time runs down the rows, transpose it or pass axis=0. If this is right, pass axis=-1."
-        )
+    if axis is None and batch.shape and not _says_time(x):
+        _check_time_axis(batch, is_list=bool(batch.items))
     return batch
+
+
+def _check_time_axis(batch: Batch, is_list: bool) -> None:
+    """Warn where another axis than the one taken is likely to be time."""
+    count = batch.edges.size - 1
+    length = batch.edges[-1] / count
+    read = f"The input was read as {count:,} series of only {length:.0f} samples each."
+    # Trials × channels × samples has fewer channels than samples. So a long middle axis is EEGLAB's time.
+    if not is_list and len(batch.shape) == 2 and batch.shape[1] > max(length, batch.shape[0]):
+        warn(
+            f"{read} If it is channels × samples × trials, as from EEGLAB, pass axis=1. If this is right, "
+            "pass axis=-1."
+        )
+    elif max(batch.shape) >= FAR_MORE * length > 0:
+        longest = 0 if is_list else batch.shape.index(max(batch.shape))
+        warn(
+            f"{read} If time runs along axis {longest}, transpose it or pass axis={longest}. "
+            "If this is right, pass axis=-1."
+        )
 
 
 def _says_time(x: Any) -> bool:

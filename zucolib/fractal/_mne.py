@@ -8,9 +8,25 @@ import xarray as xr
 
 from zucolib.errors import UserError
 from zucolib.fractal._checks import warn
+from zucolib.fractal._recording import epochs, marks
+from zucolib.fractal._recording.channels import (
+    SPOILT_SHARE,
+    nearly_flat,
+    projected,
+    typed_as_eeg,
+    window_spans,
+)
+from zucolib.fractal._recording.names import scalp_channels, some
+from zucolib.fractal._recording.units import Unit, is_likely, microvolt_factors, microvolts, typical_step
 
-VOLTAGE_CHANNELS = ("eeg", "seeg", "ecog", "dbs")
-JOINS = ("edge", "boundary", "new segment")  # how MNE, EEGLAB and BrainVision mark where runs were joined
+INTRACRANIAL = ("seeg", "ecog", "dbs")
+# The formats that have conventions of their own, by MNE's class. Any other object is judged as the FIF
+# file that it would be saved as.
+FORMATS = {
+    "RawEDF": "EDF", "RawBDF": "BDF", "RawGDF": "GDF", "RawBrainVision": "BrainVision",
+    "RawEEGLAB": "EEGLAB", "EpochsEEGLAB": "EEGLAB", "RawCNT": "Neuroscan",
+}  # fmt: skip
+BLOCK_SECONDS = 5.0  # a channel's bad spans are weighed in blocks as long as the command's trials
 
 
 def is_mne(x: Any) -> bool:
@@ -21,8 +37,8 @@ def from_mne(x: Any) -> tuple[xr.DataArray, float]:
     """The data, with their ``seconds`` and, if they have breaks, their ``stretch``; and the rate in Hz."""
     mne = sys.modules["mne"]
     if isinstance(x, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
-        data, rate = _sensors(x), x.info["sfreq"]
-    elif hasattr(x, "vertices") and hasattr(x, "tstep"):
+        return _sensors(x), float(f"{x.info['sfreq']:.12g}")
+    if hasattr(x, "vertices") and hasattr(x, "tstep"):
         data, rate = _sources(x), 1 / x.tstep
     elif isinstance(x, mne.time_frequency.BaseTFR):
         data, rate = _time_frequency(x), 1 / np.diff(x.times).mean() if x.times.size > 1 else x.sfreq
@@ -32,44 +48,123 @@ def from_mne(x: Any) -> tuple[xr.DataArray, float]:
             "source estimate object."
         )
     data = data.assign_coords(seconds=("time", x.times, {"units": "s"}))
-    return _unbroken(x, data) if isinstance(x, mne.io.BaseRaw) else data, float(f"{rate:.12g}")
+    return data, float(f"{rate:.12g}")
+
+
+def _format(x: Any) -> str:
+    return FORMATS.get(type(x).__name__, "FIF")
 
 
 def _good_channels(x: Any) -> tuple[list[int], bool]:
-    """The channels to use, and whether they are EEG."""
+    """The channels to use, and whether they are voltages of the brain.
+
+    These are the scalp channels that the command would take, and any intracranial ones. Failing those, the
+    user has chosen other channels, and all but the triggers are used.
+    """
     names, kinds = x.ch_names, x.get_channel_types()
-    voltages = any(kind in VOLTAGE_CHANNELS for kind in kinds)
-    wanted = [kind in VOLTAGE_CHANNELS if voltages else kind != "stim" for kind in kinds]
-    picks = [i for i, name in enumerate(names) if wanted[i] and name not in x.info["bads"]]
+    is_eeg = typed_as_eeg(x, _format(x))
+    scalp, _ = scalp_channels([name if is_eeg[name] else "" for name in names], _format(x) == "FIF")
+    wanted = {*scalp.values(), *(i for i, kind in enumerate(kinds) if kind in INTRACRANIAL)}
+    wanted = wanted or {i for i, name in enumerate(names) if is_eeg[name]}
+    voltages = bool(wanted)
+    wanted = wanted or {i for i, kind in enumerate(kinds) if kind != "stim"}
+    picks = [i for i in sorted(wanted) if names[i] not in x.info["bads"]]
     if not picks:
         raise UserError("Every channel of the recording is marked bad or is a trigger. Check info['bads'].")
-    if len(picks) < len(names):
-        others = [f"{n} ({'bad' if wanted[i] else kinds[i]})" for i, n in enumerate(names) if i not in picks]
+
+    others = []
+    for index in sorted(set(range(len(names))) - set(picks)):
+        if index in wanted:
+            why = "bad"
+        elif is_eeg[names[index]]:
+            why = "by its name"
+        else:
+            why = kinds[index]
+        others.append(f"{names[index]} ({why})")
+    if others:
         warn(f"Left out {len(others)} channel(s) that are marked bad or are not EEG: {', '.join(others)}.")
     return picks, voltages
 
 
 def _trials(x: Any) -> dict[str, Any]:
-    events = {code: name for name, code in x.event_id.items()}
-    conditions = [events.get(code, str(code)) for code in x.events[:, 2]]
+    notes: list[str] = []
+    conditions = epochs.conditions_of(x, notes)
+    for note in notes:
+        warn(note)
     return {"trial": np.array(x.selection), "condition": ("trial", conditions)}
 
 
 def _sensors(x: Any) -> xr.DataArray:
+    mne = sys.modules["mne"]
     picks, voltages = _good_channels(x)
-    data = x.get_data(picks)
-    coords = {"channel": [x.ch_names[i] for i in picks]} | (_trials(x) if data.ndim == 3 else {})
-    if voltages:
+    names = [x.ch_names[i] for i in picks]
+    notes: list[str] = []
+    x = projected(x, names, notes)
+    data = x.get_data(picks)  # this drops the epochs that are to be rejected, so their labels come after it
+    if voltages and not (data.size and np.isrealobj(data)):
         data = data * 1e6
+    elif voltages:
+        data = _in_microvolts(x, data, picks, notes)
+        if not isinstance(x, mne.Evoked):
+            _blank_dead_channels(data, names, x.info["sfreq"], notes)
+
+    coords: dict[str, Any] = {"channel": names}
+    if isinstance(x, mne.BaseEpochs):
+        coords |= _trials(x)
+        if count := epochs.overlaps_by_events(x) or epochs.overlaps_by_samples(list(data[:, 0])):
+            notes.append(f"{count} {epochs.OVERLAP_NOTE}")
     dims = ("trial", "channel", "time")[-data.ndim :]
-    return xr.DataArray(data, coords, dims, attrs={"units": "µV"} if voltages else {})
+    result = xr.DataArray(data, coords, dims, attrs={"units": "µV"} if voltages else {})
+    result = result.assign_coords(seconds=("time", x.times, {"units": "s"}))
+    if isinstance(x, mne.io.BaseRaw):
+        result = _unbroken(x, result)
+    for note in notes:
+        warn(note)
+    return result
+
+
+def _in_microvolts(x: Any, data: np.ndarray, picks: list[int], notes: list[str]) -> np.ndarray:
+    """A scaled copy of (channel, time) or (trial, channel, time)."""
+    by_channel = np.concatenate(data, axis=1) if data.ndim == 3 else data
+    units = [Unit()] * len(picks)
+    for row, stated in _unscaled_units(x, picks).items():
+        # The user may have put the values right since they were read.
+        if is_likely(typical_step(by_channel, [row]) * (microvolts(stated) or np.inf)):
+            units[row] = Unit(stated)
+    return data * microvolt_factors(by_channel, units, notes)[:, None]
+
+
+def _unscaled_units(x: Any, picks: list[int]) -> dict[int, str]:
+    """By row, the file's unit where MNE did not know it, and so took the file's numbers for volts."""
+    if _format(x) not in ("EDF", "BDF"):
+        return {}
+    gains = x._raw_extras[0]["units"]
+    places = x._read_picks[0]
+    return {
+        row: x._orig_units.get(x.ch_names[pick], "")
+        for row, pick in enumerate(picks)
+        if places[pick] < len(gains) and gains[places[pick]] == 1
+    }
+
+
+def _blank_dead_channels(data: np.ndarray, names: list[str], sfreq: float, notes: list[str]) -> None:
+    """Set the nearly flat channels to 0, so that they give NaN as flat ones do."""
+    spans = np.array([window_spans(data[..., row, :].ravel(), sfreq) for row in range(len(names))])
+    dead = nearly_flat(spans).mean(axis=1) > SPOILT_SHARE
+    if dead.any():
+        data[..., dead, :] = 0
+        notes.append(
+            f"Nearly flat beside the others, and so taken for flat: {some(np.array(names)[dead].tolist())}."
+        )
 
 
 def _time_frequency(x: Any) -> xr.DataArray:
     picks, _ = _good_channels(x)
     trials = _trials(x) if isinstance(x, sys.modules["mne"].time_frequency.EpochsTFR) else {}
-    tapers = ["taper"] * (x.data.ndim - 3 - bool(trials))
-    dims = ["trial"] * bool(trials) + ["channel", *tapers, "frequency", "time"]
+    dims = ["trial", "channel"] if trials else ["channel"]
+    if x.data.ndim > len(dims) + 2:
+        dims.append("taper")
+    dims += ["frequency", "time"]
     coords = {"channel": x.ch_names, "frequency": ("frequency", x.freqs, {"units": "Hz"}), **trials}
     return xr.DataArray(x.data, coords, dims).isel(channel=picks)
 
@@ -86,20 +181,21 @@ def _sources(x: Any) -> xr.DataArray:
 
 def _unbroken(raw: Any, data: xr.DataArray) -> xr.DataArray:
     """Cut out the spans annotated as bad, and number the stretches between them and between joined runs."""
-    notes, length = raw.annotations, raw.n_times
-    if not len(notes):
+    sfreq, length = raw.info["sfreq"], raw.n_times
+    found = marks.annotated(raw, _format(raw))
+    if _format(raw) == "BDF" and "Status" in raw.ch_names:
+        found += marks.biosemi_pauses(np.rint(raw.get_data(["Status"])[0]).astype(np.int64), sfreq)
+    if not found:
         return data
-    spans = np.array([notes.onset, notes.onset + notes.duration]) - raw.first_time
-    starts, stops = np.rint(spans * raw.info["sfreq"]).astype(np.int64).clip(0, length)
-    kept, new = np.ones(length, bool), np.zeros(length + 1, bool)
-    for text, start, stop in zip(notes.description, starts, stops, strict=True):
-        if text.lower().startswith("bad"):
-            kept[start:stop], new[stop] = False, True
-        elif text.lower().startswith(JOINS):
-            new[start] = True
+    if doubt := marks.doubtful_joins(found):
+        warn(doubt)
+    kept = ~_bad_samples([mark for mark in found if mark.kind == "bad"], data, sfreq)
+    new = np.zeros(length, bool)
+    new[marks.join_samples(found, sfreq, length)] = True
+    new[1:] |= kept[1:] & ~kept[:-1]
     if not kept.any():
         raise UserError("The whole recording is annotated as bad. Check raw.annotations.")
-    stretch = np.unique(new[:-1].cumsum()[kept], return_inverse=True)[1]
+    stretch = np.unique(new.cumsum()[kept], return_inverse=True)[1]
     if kept.all() and not stretch[-1]:
         return data
     cut = "" if kept.all() else f"Cut out {length - kept.sum()} of {length} samples annotated as bad. "
@@ -108,3 +204,28 @@ def _unbroken(raw: Any, data: xr.DataArray) -> xr.DataArray:
         "break."
     )
     return (data if kept.all() else data.isel(time=kept)).assign_coords(stretch=("time", stretch))
+
+
+def _bad_samples(bad: list[marks.Mark], data: xr.DataArray, sfreq: float) -> np.ndarray:
+    """Mask the samples to cut out. A channel whose own bad spans would cost too many is made NaN instead."""
+    names, length = data.channel.values.tolist(), data.sizes["time"]
+    of_all = np.zeros(length, bool)
+    of_one: dict[str, np.ndarray] = {}
+    for mark in bad:
+        span = slice(*marks.bad_samples(mark, sfreq))
+        if not mark.channels:
+            of_all[span] = True
+        for name in set(mark.channels) & set(names):
+            of_one.setdefault(name, np.zeros(length, bool))[span] = True
+
+    blocks = np.arange(0, length, max(round(BLOCK_SECONDS * sfreq), 1))
+    allowed = SPOILT_SHARE * np.logical_or.reduceat(~of_all, blocks).sum()
+    spoilt = [
+        name for name, own in of_one.items() if np.logical_or.reduceat(own & ~of_all, blocks).sum() > allowed
+    ]
+    if len(spoilt) == len(names):
+        spoilt = []
+    if spoilt:
+        data.values[[names.index(name) for name in spoilt]] = np.nan
+        warn(f"Often annotated as bad, and so set to NaN: {some(sorted(spoilt))}.")
+    return np.logical_or.reduce([of_all, *(own for name, own in of_one.items() if name not in spoilt)])

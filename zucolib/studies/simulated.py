@@ -8,6 +8,7 @@ from scipy import fft
 
 from zucolib.errors import UserError
 from zucolib.files import text_digest
+from zucolib.formats import _limits
 from zucolib.studies import hydrocel
 from zucolib.studies.study import Recording, Study, Trial
 
@@ -38,6 +39,10 @@ def parse_options(text: str, **defaults: float) -> dict[str, float]:
         if not valid:
             example = ",".join(f"{name}={value}" for name, value in defaults.items())
             raise UserError(f"The simulation option {part!r} is not valid. The defaults are {example}.")
+        if options[name] > (limit := _limits.SIMULATED.get(name, np.inf)):
+            raise UserError(
+                f"The simulation option {part!r} is too large: the limit for {name} is {limit:,}."
+            )
     return options
 
 

@@ -85,6 +85,8 @@ class Study:
         that it was split from and its level, such as ``{"rest, patient": ("rest", "patient")}``.
     keep_reference
         Why the channels must not be referenced again, as in a bipolar montage. Empty if they may be.
+    off_scalp
+        Ears, mastoids and the like, which are not among the ``channels`` but may serve as the reference.
     variables
         What is known of the subjects, such as age or a score: for each column and subject, the distinct
         cells as text, with a point as the decimal mark. Several cells mean that the column varies within
@@ -121,6 +123,7 @@ class Study:
     split: dict[str, tuple[str, str]] = field(default_factory=dict, repr=False)
     keep_reference: str = field(default="", repr=False)
     resampled_from: tuple[float, ...] = field(default=(), repr=False)
+    off_scalp: tuple[str, ...] = field(default=(), repr=False)
     variables: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict, repr=False)
 
     @property

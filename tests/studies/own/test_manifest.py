@@ -129,7 +129,7 @@ def test_a_fast_ecg_does_not_set_the_rate(tmp_path):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [("absent.edf", "no such file"), ("junk.edf", "cannot be read"), ("slow.fif", "100 Hz.*too slow"),
-     ("other.fif", "too few channels"), ("any.mat", "no fixed layout")],
+     ("other.fif", "too few channels"), ("any.mat", "cannot be read")],
 )  # fmt: skip
 def test_a_bad_file_fails_its_subject_only(folder, name, cause):
     (folder / "junk.edf").write_text("not an EDF file")

@@ -6,23 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from zucolib.errors import UserError
-from zucolib.formats.eeg_file import EEGFile, Row
+from zucolib.formats import _limits
+from zucolib.formats.eeg_file import _UNNAMED, EEGFile, Row
 from zucolib.formats.marks import counted
-from zucolib.formats.mne_files import read_mne
 from zucolib.formats.names import some
 from zucolib.studies.folders import in_order
 from zucolib.studies.own._participants import participant_variables
 from zucolib.studies.own.assembly import assemble
 from zucolib.studies.own.events import experiment, own_rows
-from zucolib.studies.own.headers import Header, read_header
+from zucolib.studies.own.headers import Header, _read_with_sidecars, read_header
 from zucolib.studies.own.levels import label_key, read_labels, with_participants
 from zucolib.studies.own.sidecars import (
     entities,
-    read_hints,
     read_json,
     root_of,
-    sidecar_parts,
-    stated_reference,
 )
 from zucolib.studies.study import TRIAL_SECONDS, Study
 
@@ -42,6 +39,10 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
     root = root_of(path) or path
     notes: list[str] = []
     files = _recordings(root, notes) if path == root else [path]
+    subjects = {entities(file)["sub"] for file in files}
+    _limits.check_count(
+        len(subjects), _limits.SUBJECTS, f"{root.name} has {{}} subjects", "List some in a manifest."
+    )
     tasks = defaultdict(list)
     for file in files:
         tasks[_apart(file)].append(file)
@@ -53,7 +54,7 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
     trials: dict[Path, list[Row]] = {}
     passed: list[str] = []
     for group in tasks.values():
-        kinds = experiment([headers[file] for file in group if file in headers])
+        kinds = _trial_events([headers[file] for file in group if file in headers], by)
         for file in group:
             if file in headers:
                 trials[file] = own_rows(_whole(file), headers[file], kinds)
@@ -66,7 +67,8 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
 
     if any(trials.values()):
         notes.append("The trials are the events that last, or the epochs. Their type is the condition.")
-    if by_task := [_whole(file).condition for file in files if not trials[file]]:
+    epoched = {file for file, header in headers.items() if header.epochs}
+    if by_task := [_whole(file).condition for file in files if not trials[file] and file not in epoched]:
         notes.append(
             f"Recordings without trial events are cut into {trial_length or TRIAL_SECONDS:g} s trials, "
             f"with the task as the condition: {some(by_task)}."
@@ -147,12 +149,22 @@ def _keep_apart(files: list[Path], trials: dict[Path, list[Row]], by: str | None
 
 
 def _read(row: Row, samples: bool) -> EEGFile:
-    notes: list[str] = []
-    eeg = read_mne(row.file, samples, hints=read_hints(row.file, (), notes))
-    eeg.notes += notes
-    eeg.parts += sidecar_parts(row.file)
-    eeg.reference = stated_reference(row.file)
-    return eeg
+    return _read_with_sidecars(row, samples, need_events=True)
+
+
+def _trial_events(headers: list[Header], by: str | None) -> set[str]:
+    """The names of the events that are trials. Events without a name are, if ``by`` names their column."""
+    kinds = experiment(headers)
+    columns = {
+        label_key(column)
+        for header in headers
+        for mark in header.marks
+        if mark.name == _UNNAMED
+        for column in mark.labels
+    }
+    if label_key(by or "") in columns:
+        return {_UNNAMED}
+    return kinds - {_UNNAMED} or kinds
 
 
 def _description(root: Path) -> tuple[str, str]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from zucolib.errors import UserError
 from zucolib.formats import on_disk
+from zucolib.formats._off_scalp import off_scalp_of, with_off_scalp
 from zucolib.formats.eeg_file import EEGFile, Row
 from zucolib.formats.names import some
+from zucolib.fractal._recording.epochs import OVERLAP_NOTE, overlaps_by_samples
 from zucolib.studies.own.events import matching
 from zucolib.studies.own.faults import FAULTS, MISSING, PADDING, find_faults, runs
 from zucolib.studies.study import TRIAL_SECONDS, Recording, Trial
@@ -42,10 +44,13 @@ def cut(
             notes.append(f"{name}: {in_seconds(count / eeg.sfreq)} left out ({reason}).")
     if len(eeg.segments) > 1 and not eeg.events:
         notes.append(f"{name} has gaps or joins ({len(eeg.segments) - 1}). No trial crosses one.")
+    if overlaps := _overlaps(eeg, unusable):
+        notes.append(f"{name}: {overlaps} {OVERLAP_NOTE}")
 
     # A stretch is good throughout, and lies within one segment.
     edges = sorted({0, len(fault), *runs(fault == 0).ravel().tolist(), *(start for start, _ in eeg.segments)})
     trials, seen = [], set()
+    shared = len({row.event or row.condition for row in rows}) > 1
     for row in rows:
         if (key := (row.condition, row.event, row.onset, row.duration)) in seen or row.left_out:
             reason = row.left_out or "listed twice"
@@ -53,7 +58,7 @@ def cut(
             continue
         seen.add(key)
         if eeg.events:
-            spans = _epochs(eeg, row, len({row.event or row.condition for row in rows}) > 1, notes)
+            spans = _epochs(eeg, row, shared, notes)
         elif row.onset is None:
             spans = _grid(eeg, row, fault, trial_length, notes)
         else:
@@ -76,6 +81,15 @@ def cut(
         current = stretch
         group.append(trial)
     yield _recording(eeg, edges[current], edges[current + 1], group, notes, sfreq)
+
+
+def _overlaps(eeg: EEGFile, unusable: Collection[str]) -> int:
+    """How many epochs, or parts between joins, share samples with the one before."""
+    live = [row for row, channel in enumerate(eeg.channels) if channel not in unusable]
+    if eeg.overlaps or len(eeg.segments) < 2 or not live:
+        return eeg.overlaps
+    channel = eeg.data[live[0]]
+    return overlaps_by_samples([channel[start:stop] for start, stop in _bounds(eeg)])
 
 
 def _coverage(name: str, trials: list[Trial], good: np.ndarray, sfreq: float) -> list[str]:
@@ -203,7 +217,10 @@ def _recording(
     data = eeg.data[:, start:stop]
     ratio = Fraction(sfreq / eeg.sfreq).limit_denominator(2000)
     if ratio != 1 and any(not trial.left_out and trial.stop - trial.start > 1 for trial in trials):
+        electrode = off_scalp_of(data)
         data = _resampled(data, ratio)
+        if electrode:
+            data = with_off_scalp(data, lambda name: _resampled(electrode(name)[None], ratio)[0])
     moved = []
     for trial in trials:
         first, length = round((trial.start - start) * ratio), round((trial.stop - trial.start) * ratio)

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from zucolib.errors import UserError
+from zucolib.formats import _limits
+from zucolib.formats._matrix import is_matrix
 from zucolib.formats.eeg_file import Row
 from zucolib.formats.exports import is_export
 from zucolib.formats.marks import counted
@@ -21,10 +23,10 @@ from zucolib.studies.own.headers import Header, read_file, read_header
 from zucolib.studies.own.manifest import WHOLE_FILE, manifests_in
 from zucolib.studies.own.recording import CONDITION
 
-_COLUMNS = ("subject", "condition", "file", "event", "session", "run", "sfreq")
+_COLUMNS = ("subject", "condition", "file", "event", "group", "session", "run", "sfreq")
 _NOT_SEARCHED = ("_build", "derivatives", "sourcedata", "code", "__MACOSX")
 _SIDECAR = re.compile(r"(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv|readme.*", re.I)
-_UNREADABLE = (".mat", ".xdf")  # may well be recordings, so they are named
+_UNREADABLE = (".xdf",)  # may well be recordings, so they are named
 _MOST_KINDS = 12  # of moments; more are codes of single stimuli
 
 
@@ -63,6 +65,11 @@ def draft_manifest(folder: Path) -> Path:
         f"Subjects ({len(set(subjects))}): {some(subjects)}.",
         f"Conditions ({len(set(conditions))}): {some(conditions)}.",
     ]
+    if groups := [row["group"] for row in rows if row["group"]]:
+        lines.append(f"Groups ({len(set(groups))}): {some(groups)}. --by group compares them.")
+    lines.append(_example(rows[0]))
+    if len(set(conditions)) > _limits.CONDITIONS:
+        lines.append(f"The limit is {_limits.CONDITIONS} conditions, so correct the column condition first.")
     if passed:
         lines.append(f"Further events, which a row may name as its condition: {counted(passed)}.")
     if no_rate:
@@ -71,6 +78,14 @@ def draft_manifest(folder: Path) -> Path:
         lines.append("This BIDS folder needs no manifest. While it has one, the manifest is what is read.")
     print("\n".join(lines + [f"Not listed: {why}" for why in refused]))
     return path
+
+
+def _example(row: dict[str, str]) -> str:
+    """How one file's name was read."""
+    parts = [
+        f"{name} {row[name]}" for name in ("group", "subject", "session", "run", "condition") if row[name]
+    ]
+    return f"For example, {row['file']}: {', '.join(parts)}."
 
 
 def _candidates(folder: Path) -> list[Path]:
@@ -91,7 +106,7 @@ def _candidates(folder: Path) -> list[Path]:
         if (file.is_file() or file.is_dir() or file.is_symlink())
         and main_file(file) == file
         and not _SIDECAR.fullmatch(file.name)
-        and (format_of(file) or is_export(file) or file.suffix.lower() in _UNREADABLE)
+        and (format_of(file) or is_export(file) or is_matrix(file) or file.suffix.lower() in _UNREADABLE)
     ]
 
 

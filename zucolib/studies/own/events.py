@@ -5,7 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from zucolib.formats.eeg_file import Mark, Row
+from zucolib.formats import _limits
+from zucolib.formats.eeg_file import _UNNAMED, Mark, Row
 from zucolib.formats.marks import counted, plain_name
 from zucolib.formats.names import some
 from zucolib.studies.own.headers import File, Header
@@ -60,11 +61,14 @@ def trials_at(row: Row, marks: Sequence[Mark]) -> list[Row]:
 
 def take_named(files: list[File], notes: list[str]) -> list[File]:
     """Give each row without an onset the events that it names. What names none is said, with the events."""
+    headers = [file.header for file in files]
+    files = [_with_other_names(file) for file in files]
     company: dict[str, set[str]] = defaultdict(set)  # for each name: the events of the files that have it
     for file in files:
-        for row in file.rows:
-            if file.header and row.onset is None and matching(row.event, file.header.names):
-                company[row.event] |= set(file.header.names)
+        names = set(file.header.names) if file.header else set()
+        for event in {row.event for row in file.rows if row.onset is None}:
+            if matching(event, names):
+                company[event] |= names
     found: dict[str, list[tuple[str, File]]] = defaultdict(list)
     # The events of two files are no one block.
     own = defaultdict(list)
@@ -74,14 +78,19 @@ def take_named(files: list[File], notes: list[str]) -> list[File]:
     blocks = {
         (who, path): f"file {n}" for who, paths in own.items() if paths[1:] for n, path in enumerate(paths, 1)
     }
-    files = [_take(file, blocks.get((file.subject, file.path), ""), company, found) for file in files]
+    taken, count = [], 0
+    for file, header in zip(files, headers, strict=True):
+        file = _take(file, blocks.get((file.subject, file.path), ""), company, found)
+        taken.append(replace(file, header=header))
+        count += len(file.rows)
+        _check_trials(count)
 
     def tell(kind: str, text: str) -> None:
         if cases := found[kind]:
-            headers = {file.path: file.header for _, file in cases if file.header}
-            events = counted(name for header in headers.values() for name in header.names)
+            by_path = {file.path: file.header for _, file in cases if file.header}
+            events = counted(name for header in by_path.values() for name in header.names)
             names = some([name for name, _ in cases])
-            notes.append(text.format(names=names, files=some([p.name for p in headers], 4), events=events))
+            notes.append(text.format(names=names, files=some([p.name for p in by_path], 4), events=events))
 
     tell(
         "taken",
@@ -100,7 +109,44 @@ def take_named(files: list[File], notes: list[str]) -> list[File]:
         "No event is called {names} in {files}, so the whole file is taken. To take events instead, name "
         "one as the condition: {events}.",
     )
-    return files
+    return taken
+
+
+def _check_trials(count: int) -> None:
+    _limits.check_count(
+        count, _limits.TRIALS, "The study has at least {} trials", "Take fewer events or files."
+    )
+
+
+def _with_other_names(file: File) -> File:
+    """Let a row name events by another column of their table: a code in ``value``, or the user's own word."""
+    header = file.header
+    if not header:
+        return file
+    names = set(header.names)
+    asked = {row.event for row in file.rows if row.event and row.onset is None}
+    further = []
+    for event in sorted(event for event in asked if not matching(event, names)):
+        marks = _marks_labelled(event, header.marks)
+        further += [replace(mark, name=event) for mark in marks]
+    if not further:
+        return file
+    marks = sorted([*header.marks, *further], key=lambda mark: mark.onset)
+    return replace(file, header=replace(header, marks=marks, names=[mark.name for mark in marks]))
+
+
+def _marks_labelled(wanted: str, marks: Sequence[Mark]) -> list[Mark]:
+    """The events that have ``wanted`` in ``value``, or else in the first other column that has it."""
+    columns = dict.fromkeys(["value", *(column for mark in marks for column in mark.labels)])
+    unnamed = any(mark.name == _UNNAMED for mark in marks)
+    for column in columns:
+        cells = {mark.labels.get(column, "") for mark in marks}
+        # Beside named events, a number or a word that all share is too likely to match by chance.
+        if column != "value" and not unnamed and (wanted.isdecimal() or len(cells) == 1):
+            continue
+        if found := matching(wanted, cells - {""}):
+            return [mark for mark in marks if mark.labels.get(column) in found]
+    return []
 
 
 def _take(
@@ -132,7 +178,9 @@ def _take(
             marks = [mark for mark in header.marks if mark.name in chosen[row.event]]
             row = replace(row, block=row.block or block)
             rows += [row] if header.epochs else trials_at(row, marks)
-            found["taken"] += [(row.event, file)] * (not header.epochs)
+            if not header.epochs:
+                found["taken"].append((row.event, file))
+            _check_trials(len(rows))
         elif row.event in company and (any(chosen.values()) or company[row.event] & names):
             rows.append(replace(row, left_out=NO_EVENT))
             found["absent"].append((row.event, file))
@@ -145,7 +193,8 @@ def _take(
             )
         else:
             rows.append(row)
-            found["whole"] += [(row.event, file)] * (len(names) > header.epochs)
+            if len(names) > header.epochs:
+                found["whole"].append((row.event, file))
     return replace(file, rows=rows)
 
 
@@ -196,6 +245,10 @@ def epoch_kinds(header: Header) -> list[str]:
 def own_rows(whole: Row, header: Header, kinds: Collection[str]) -> list[Row]:
     """A row for each event of these ``kinds``, or for each kind of epoch. Their condition is the event."""
     rows = [replace(whole, condition=name, event=name) for name in epoch_kinds(header)]
-    for name in dict.fromkeys(mark.name for mark in header.marks if mark.name in kinds):
-        rows += trials_at(replace(whole, condition=name), [m for m in header.marks if m.name == name])
+    by_name = defaultdict(list)
+    for mark in header.marks:
+        if mark.name in kinds:
+            by_name[mark.name].append(mark)
+    for name, marks in by_name.items():
+        rows += trials_at(whole if name == _UNNAMED else replace(whole, condition=name), marks)
     return sorted(rows, key=lambda row: row.onset or 0)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from zucolib.formats.eeg_file import EEGFile
+from zucolib.fractal._recording.channels import SPOILT_SHARE as SPOILT_SHARE
+from zucolib.fractal._recording.channels import flat_window, nearly_flat, window_spans
 from zucolib.studies.study import TRIAL_SECONDS
 
 FAULTS = ("", "flat channel", "missing samples", "padding", "marked bad")
 FLAT, MISSING, PADDING, BAD = range(1, 5)
 FLAT_SECONDS = 0.5  # no live channel holds one value for so long
-SPOILT_SHARE = 0.25  # a channel that would cost more of the trials than this is left out instead
 _EDGE_SAMPLES = 8  # at either end of a file, so many equal samples are padding
 
 
@@ -24,7 +25,7 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
     unusable = dict.fromkeys(eeg.bad_channels, "is marked bad")
     rows = {name: index for index, name in enumerate(eeg.channels) if name not in unusable}
     absent, zero, same = np.ones(length, bool), np.ones(length, bool), np.ones(length - 1, bool)
-    own = {}
+    own, spans_of = {}, {}
     for name, index in list(rows.items()):
         row = eeg.data[index]  # one at a time, since a long recording is on disk
         finite = np.isfinite(row)
@@ -36,10 +37,14 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
             zero &= row == 0
             same &= (held := row[1:] == row[:-1])
             own[name] = _own_faults(finite, held, shortest)
+            spans_of[name] = window_spans(row, eeg.sfreq)
 
     fault = np.zeros(length, np.uint8)
     if not rows:
         return fault, unusable
+    faint = dict(zip(spans_of, nearly_flat(np.array(list(spans_of.values()))), strict=True))
+    for name, windows in faint.items():
+        own[name][FLAT] = np.vstack([own[name][FLAT], runs(windows) * flat_window(length, eeg.sfreq)])
     fault[absent] = MISSING
     for start, stop in runs(same) + [0, 1]:
         if stop - start >= (_EDGE_SAMPLES if start == 0 or stop == length else shortest):
@@ -67,7 +72,12 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
                 codes[start:stop] = code
         codes *= good
         if np.logical_or.reduceat(codes > 0, blocks).sum() > allowed:
-            spoilt[name] = "is often flat or railed" if FLAT in codes else "is often missing or marked bad"
+            if faint[name].mean() > SPOILT_SHARE:
+                spoilt[name] = "is nearly flat, as a dead input is"
+            elif FLAT in codes:
+                spoilt[name] = "is often flat or railed"
+            else:
+                spoilt[name] = "is often missing or marked bad"
             of_spoilt = np.maximum(of_spoilt, codes)
         else:
             fault = np.maximum(fault, codes)

@@ -1,6 +1,7 @@
 """Guess the subject, the session, the run and the condition from the names of recordings."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +18,9 @@ _KEYS = {
 _DATE = re.compile(
     r"(?<!\d)(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d([-_ T]+\d\d[-_.:]?\d\d([-_.:]?\d\d)?)?(?!\d)"
 )
+_NUMBER_INSIDE = re.compile(r"(?P<subject>[^\W\d_]*\d+)(?P<condition>[^\W\d_]+\d*)")
+_NUMBER_LAST = re.compile(r"(?P<condition>[^\W\d_]+)(?P<subject>\d+)")
+_JOINED = (_NUMBER_INSIDE, _NUMBER_LAST)
 _FILLER = re.compile(r"eeg|raw|data|epo|export|recordings?|openbci|brainflow", re.I)
 _CONDITION = re.compile(
     r"(eyes?)?(open|closed?)|eyes?|e[oc]|rest(ing)?|task\w*|base(line)?|pre|post|before|after|sleep|a?wake"
@@ -26,7 +30,7 @@ _CONDITION = re.compile(
 
 
 def guess_names(paths: Sequence[Path]) -> list[dict[str, str]]:
-    """For each relative path: its ``subject``, ``session``, ``run`` and ``condition``, which may be empty."""
+    """Each relative path's ``subject``, ``session``, ``run``, ``condition`` and ``group``, if any."""
     found, words = [], []
     for path in paths:
         text = "/".join([*path.parent.parts, stem(path)])
@@ -45,6 +49,9 @@ def guess_names(paths: Sequence[Path]) -> list[dict[str, str]]:
     )
     words = [list(dict.fromkeys(w for w in own if w not in common)) for own in words]
     unnamed = [index for index, guess in enumerate(found) if not guess["subject"]]
+    if joined := _split_joined([words[index] for index in unnamed]):
+        for index, own in zip(unnamed, joined, strict=True):
+            words[index] = own
     place = _subject_place([words[index] for index in unnamed])
     for index in unnamed:
         if place is not None:
@@ -58,8 +65,63 @@ def guess_names(paths: Sequence[Path]) -> list[dict[str, str]]:
     for guess, own in zip(found, words, strict=True):
         guess["subject"] = spelling.setdefault(guess["subject"].casefold(), guess["subject"])
         guess["condition"] = " ".join(own)
-    _part_namesakes(found)
+    _take_groups(found)
     return found
+
+
+def _split_joined(words: list[list[str]]) -> list[list[str]]:
+    """Part a word such as ``HC1EC`` or ``rest01`` into its subject and its condition.
+
+    Nothing is returned unless every name has such a word, and its parts make sense as conditions.
+    """
+    for pattern in _JOINED:
+        matches = [next(filter(None, map(pattern.fullmatch, own)), None) for own in words]
+        found = [match for match in matches if match]
+        if not found or len(found) < len(words):
+            continue
+        subjects = {match["subject"].casefold() for match in found}
+        conditions = {match["condition"].casefold() for match in found}
+        is_known = all(map(_CONDITION.fullmatch, conditions)) and not all(groups_named(list(conditions)))
+        if pattern is _NUMBER_LAST:  # in anna_rest1, the number is not the subject
+            is_plausible = is_known and all(len(own) == 1 for own in words)
+        else:  # random codes such as A3F do not recur with a few endings
+            is_plausible = is_known or (len(conditions) > 1 and 2 * len(subjects) <= len(found))
+        if is_plausible:
+            return [
+                [part for word in own for part in (match.groups() if word == match[0] else [word])]
+                for own, match in zip(words, found, strict=True)
+            ]
+    return []
+
+
+def _take_groups(found: list[dict[str, str]]) -> None:
+    """Fill in each ``group``: from a word of the condition, or else from the letters of the subject."""
+    groups = groups_named([guess["condition"] for guess in found])
+    _part_namesakes(found)
+    if all(groups) and len(set(groups)) > 1:
+        others = [
+            " ".join(word for word in guess["condition"].split() if word != group)
+            for guess, group in zip(found, groups, strict=True)
+        ]
+        if all(others):  # otherwise the groups are what is to be compared
+            for guess, other in zip(found, others, strict=True):
+                guess["condition"] = other
+    else:
+        groups = _groups_of_subjects([guess["subject"] for guess in found])
+    for guess, group in zip(found, groups, strict=True):
+        guess["group"] = group
+
+
+def _groups_of_subjects(subjects: list[str]) -> list[str]:
+    """The letters of names such as ``HC1`` and ``MDD1``, if they make several groups; else empty texts."""
+    letters = [
+        match[1] if (match := re.fullmatch(r"([^\W\d_]+)[-_ ]?\d+", name)) else "" for name in subjects
+    ]
+    sizes = Counter(dict(zip(subjects, letters, strict=True)).values())
+    are_groups = min(sizes.values(), default=0) > 1 or all(groups_named(list(sizes)))
+    if "" not in sizes and len(sizes) > 1 and are_groups:
+        return letters
+    return ["" for _ in subjects]
 
 
 def _part_namesakes(found: list[dict[str, str]]) -> None:

@@ -4,20 +4,22 @@ import contextlib
 import json
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
 from zucolib.errors import UserError
 from zucolib.files import atomic, cache_dir, digest, text_digest
+from zucolib.formats import _limits
+from zucolib.formats._matrix import is_matrix, read_matrix
 from zucolib.formats._pointers import require_fetched
-from zucolib.formats.eeg_file import MIN_SFREQ, EEGFile, Hints, Mark, Row
+from zucolib.formats.eeg_file import EEGFile, Hints, Mark, Row
 from zucolib.formats.exports import is_export, read_export
 from zucolib.formats.mne_files import is_lack_of_room, read_mne
 from zucolib.formats.names import normalise, some
 from zucolib.studies.own.faults import find_faults
-from zucolib.studies.own.sidecars import read_marks, root_of, sidecar_parts
+from zucolib.studies.own.sidecars import _hints_without_events, read_marks, sidecar_parts, stated_reference
 
 Reader = Callable[[Row, bool], EEGFile]  # reads a row's file; with its samples, if told so
 
@@ -39,6 +41,7 @@ class Header:
     marks: list[Mark] = field(default_factory=list)
     seconds: float = 0.0
     reference: str = ""
+    off_scalp: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -67,33 +70,44 @@ def sound(files: Sequence[File]) -> list[tuple[File, Header]]:
 
 
 def read_file(row: Row, samples: bool) -> EEGFile:
-    """The `Reader` of a manifest: text exports, and whatever MNE opens."""
+    """The `Reader` of a manifest: text exports, matrices, and whatever MNE opens."""
     path = row.file
     require_fetched(path)
     if not os.path.exists(path):
         raise UserError(
             f"{path}: no such file. Correct the manifest, where paths are absolute or relative to it."
         )
-    hints = Hints(row.conditions, len(row.channel_names))
+    if is_matrix(path):
+        return read_matrix(row)
     if is_export(path):
+        hints = Hints(row.conditions, len(row.channel_names), off_scalp=row.off_scalp)
         eeg = read_export(path, row.sfreq, hints)
     else:
-        events: list[Mark] = []
-        with contextlib.suppress(UserError):  # a manifest is also the way round a faulty sidecar
-            events = [mark for mark in read_marks(path, row.conditions, []) if mark.kind == "event"]
-        eeg = read_mne(path, samples, hints=replace(hints, marks=events))
-        if root_of(path):
-            eeg.parts += sidecar_parts(path)
-            eeg.notes.append(
-                "Of the sidecars of BIDS, a manifest takes only the events. For their channel types, bad "
-                "channels and bad spans, give the BIDS folder itself."
-            )
+        eeg = _read_with_sidecars(row, samples, need_events=False)
         if row.sfreq and abs(row.sfreq / eeg.sfreq - 1) > 1e-3:
             eeg.notes.append(
                 f"{path.name}: its own {eeg.sfreq:g} Hz is used, not the manifest's {row.sfreq:g} Hz."
             )
-    if row.channel_names:
+    if row.channel_names and not row.off_scalp:
         _rename(eeg, row)
+    return eeg
+
+
+def _read_with_sidecars(row: Row, samples: bool, need_events: bool) -> EEGFile:
+    """Read a file with MNE. Without ``need_events``, a faulty ``events.tsv`` only brings a note."""
+    notes: list[str] = []
+    hints = _hints_without_events(row.file, row.conditions, notes)
+    hints = replace(hints, named=len(row.channel_names), off_scalp=row.off_scalp)
+    try:
+        hints = replace(hints, marks=read_marks(row.file, row.conditions, notes))
+    except UserError as error:
+        if need_events:
+            raise
+        notes.append(f"The table of events is not used: {error}")
+    eeg = read_mne(row.file, samples, hints=hints)
+    eeg.notes += notes
+    eeg.parts += sidecar_parts(row.file)
+    eeg.reference = stated_reference(row.file)
     return eeg
 
 
@@ -134,7 +148,8 @@ def read_safely(reader: Reader, row: Row, samples: bool) -> EEGFile:
 
 def read_header(reader: Reader, row: Row, samples: bool = False) -> Header:
     """The header of a row's file. It is read again when any part of the file, this code or MNE changes."""
-    key = text_digest(_code(), reader.__module__, str(row.file), row.sfreq, row.channel_names, row.conditions)
+    said = (row.sfreq, row.channel_names, row.conditions, row.variable)
+    key = text_digest(_code(), reader.__module__, str(row.file), *said)
     memo = cache_dir() / "headers" / f"{key[:32]}.json"
     with contextlib.suppress(OSError, ValueError, TypeError):  # absent or damaged: either way it is read
         stamp, fields = json.loads(memo.read_text("utf-8"))
@@ -143,12 +158,7 @@ def read_header(reader: Reader, row: Row, samples: bool = False) -> Header:
             return Header(**fields, marks=marks)
     before = _stamp(row.file, [])
     eeg = read_safely(reader, row, samples)
-    if not eeg.sfreq >= MIN_SFREQ:
-        raise UserError(
-            f"{row.file.name} is sampled at {eeg.sfreq:g} Hz, which is too slow for DFA: "
-            f"windows of 0.02 s and the band up to 50 Hz need at least {MIN_SFREQ:g} Hz. "
-            "Export the raw signal at the full rate."
-        )
+    _check_limits(eeg, row.file.name)
     unusable = list(find_faults(eeg)[1]) if eeg.data.size else []
     header = Header(
         eeg.channels,
@@ -161,17 +171,32 @@ def read_header(reader: Reader, row: Row, samples: bool = False) -> Header:
         eeg.marks,
         float(eeg.seconds),
         eeg.reference,
+        eeg.off_scalp,
     )
     if before == _stamp(row.file, []):
         with contextlib.suppress(OSError), atomic(memo) as partial:
-            partial.write_text(json.dumps([_stamp(row.file, header.parts), asdict(header)]), "utf-8")
+            partial.write_text(json.dumps([_stamp(row.file, header.parts), header], default=vars), "utf-8")
     return header
+
+
+def _check_limits(eeg: EEGFile, name: str) -> None:
+    rate = f"{name} is sampled at {eeg.sfreq:g} Hz"
+    if not eeg.sfreq >= _limits.LOWEST_RATE:
+        raise UserError(
+            f"{rate}, which is too slow for EEG: the limit is {_limits.LOWEST_RATE:g} Hz. "
+            "Export the raw signal at the full rate."
+        )
+    if eeg.sfreq > _limits.HIGHEST_RATE:
+        raise UserError(f"{rate}, and the limit is {_limits.HIGHEST_RATE:,.0f} Hz. Check the rate's unit.")
+    remedy = "Check that its channels are not its samples."
+    _limits.check_count(len(eeg.channels), _limits.CHANNELS, f"{name} has {{}} channels", remedy)
 
 
 @lru_cache
 def _code() -> str:
     own = Path(__file__).parent
-    files = [*own.glob("*.py"), *(own.parents[1] / "formats").glob("*.py")]
+    package = own.parents[1]
+    files = [*own.glob("*.py"), *package.glob("formats/*.py"), *package.glob("fractal/_recording/*.py")]
     return text_digest(version("mne"), *map(digest, sorted(files)))
 
 

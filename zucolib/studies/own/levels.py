@@ -94,11 +94,12 @@ def split_rows(
         )
     pairs = [(row, level) for row, level in zip(rows, levels, strict=True) if level]
     conditions = list(dict.fromkeys(row.condition for row, _ in pairs))
+    order = {level: place for place, level in enumerate(dict.fromkeys(levels))}
     names = {
         pair: pair[1] if len(conditions) == 1 else ", ".join(pair)
         for pair in sorted(
             dict.fromkeys((row.condition, level) for row, level in pairs),
-            key=lambda pair: (conditions.index(pair[0]), levels.index(pair[1])),
+            key=lambda pair: (conditions.index(pair[0]), order[pair[1]]),
         )
     }
     notes.append(f"The conditions are split by {by}: {some([level for _, level in pairs])}.")

@@ -9,10 +9,12 @@ from functools import cache, partial
 from pathlib import Path
 
 from zucolib.errors import UserError
+from zucolib.formats import _limits
+from zucolib.formats._matrix import SUFFIXES as MATRIX_SUFFIXES
 from zucolib.formats.eeg_file import Row
 from zucolib.formats.names import some
 from zucolib.formats.openers import format_of
-from zucolib.formats.tables import read_rows
+from zucolib.formats.tables import read_rows, read_text
 from zucolib.studies._variables import Variables, overlaid, variables_of
 from zucolib.studies.own import recording
 from zucolib.studies.own._participants import participant_variables
@@ -23,9 +25,12 @@ from zucolib.studies.study import Study
 
 WHOLE_FILE = "-"  # in the column event: the row takes no events, whatever its condition is called
 _NAMES = ("manifest.csv", "manifest.tsv", "manifest.xlsx")
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".numbers", "")
+_TEXTS = (".csv", ".tsv", ".txt", ".tab", "")
+_TABLES = (*_TEXTS, ".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _RECORDINGS = (".edf", ".bdf", ".gdf", ".vhdr", ".vmrk", ".eeg", ".fif", ".gz", ".set", ".cnt")
 _LARGEST = 20_000_000  # bytes; a larger table is a recording
+_ROWS_SEARCHED = 200  # for the row of column names
+_FEWER_ROWS = "One row can name all of a file's events of a kind, or take the whole file."
 _REQUIRED = ("subject", "condition", "file")
 _COLUMNS = {
     "subject": r"(subject|participant)(s|id)?",
@@ -82,7 +87,11 @@ def _own_variables(rows: list[Row], path: Path) -> Variables:
 
 def _is_recording(path: Path) -> bool:
     """Whether a file is a recording and no manifest. If it is neither, the error says why."""
-    table = _table(path, 200)[:200]
+    if path.suffix.lower() in _TEXTS and path.stat().st_size >= _LARGEST:
+        with path.open("rb") as file:
+            first_line = file.readline(10_000).decode("utf-8", "ignore")
+        return not _is_header(re.split(r"[,;\t]", first_line))
+    table = _table(path, _ROWS_SEARCHED)[:_ROWS_SEARCHED]
     if not table:
         return path.stat().st_size > 0
     if any(map(_is_header, table)):
@@ -110,8 +119,10 @@ def manifests_in(folder: Path) -> list[Path]:
 
 def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
     """The rows of a manifest, and notes on how it was read."""
+    _check_length(path)
     table = _table(path)
     top = _find_header(path, table)
+    _check_rows(path, sum(map(bool, table[top + 1 :])))
     header = table[top]
     places = _places(path, header)
     notes = []
@@ -172,6 +183,7 @@ def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
             tuple(re.findall(r"[^\s,;]+", record.get("channel_names", ""))),
             _event(record.get("event", "")),
             labels[number],
+            variable=_variable(record["file"], labels[number]),
         )
         for number, record in records.items()
     ]
@@ -185,9 +197,33 @@ def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
     return _one_spelling(path, rows, notes), notes
 
 
+def _check_length(path: Path) -> None:
+    """Refuse a table that is far too long, before it is parsed."""
+    if path.stat().st_size >= _LARGEST:
+        raise UserError(
+            f"{path.name} takes {path.stat().st_size / 1e6:,.0f} MB, and the limit for a manifest is "
+            f"{_LARGEST / 1e6:g} MB or {_limits.MANIFEST_ROWS:,} rows. {_FEWER_ROWS}"
+        )
+    if path.suffix.lower() in _TEXTS and not format_of(path):
+        filled = sum(bool(line.strip(",;\t ")) for line in read_text(path).split("\n"))
+        if filled > _limits.MANIFEST_ROWS + _ROWS_SEARCHED:
+            _check_rows(path, filled - 1)
+
+
+def _check_rows(path: Path, count: int) -> None:
+    _limits.check_count(count, _limits.MANIFEST_ROWS, f"{path.name} has {{}} rows", _FEWER_ROWS)
+
+
 def _table(path: Path, lines: int | None = None) -> list[list[str]]:
     is_table = path.suffix.lower() in _TABLES and path.stat().st_size < _LARGEST and not format_of(path)
     return read_rows(path, _is_header, lines) if is_table else []
+
+
+def _variable(file: str, labels: dict[str, str]) -> str:
+    """The matrix that a row names. For other kinds of file, a column of that name has no meaning."""
+    if not file.lower().endswith(MATRIX_SUFFIXES):
+        return ""
+    return next((cell for name, cell in labels.items() if name.casefold() == "variable"), "")
 
 
 def _is_unclosed(cell: str) -> bool:
@@ -213,7 +249,7 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def _find_header(path: Path, table: list[list[str]]) -> int:
-    found = [set(_REQUIRED) & set(map(_column, cells)) for cells in table[:200]]
+    found = [set(_REQUIRED) & set(map(_column, cells)) for cells in table[:_ROWS_SEARCHED]]
     best = max(found, key=len, default=set())
     if len(best) == len(_REQUIRED):
         return found.index(best)
