@@ -4,6 +4,7 @@ parts:
   - caption: The method
     chapters:
       - file: notebooks/00_what_is_dfa
+      - file: book/playground
   - caption: Sentiment while reading
     chapters:
       - file: notebooks/01_data_tour
