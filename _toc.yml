@@ -30,6 +30,7 @@ parts:
       - file: notebooks/labs/03_false_positive
       - file: notebooks/labs/04_real_recording
       - file: notebooks/labs/05_long_range
+      - file: book/assignment
   - caption: Manual
     chapters:
       - file: book/manual/install

@@ -211,6 +211,14 @@ def test_lab_4_runs_on_a_students_own_recording(shared_data, tmp_path, file):
     assert str(tmp_path) not in shown.text
 
 
+def test_the_open_assignments_code_runs_on_its_data(shared_data):
+    page = (NOTEBOOKS.parent / "book" / "assignment.md").read_text("utf-8")
+    code = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    names = {"folder": shared_data / "eegmat"}
+    exec(code.replace('"eegmat"', 'folder, ["Subject01"]'), names)
+    assert list(names["change"].index) == ["Subject01"] and 0 < abs(names["change"].item()) < 0.5
+
+
 def test_the_example_check_for_instructors_works():
     page = (NOTEBOOKS.parent / "book" / "instructors.md").read_text("utf-8")
     example = re.search(r"```python\n(.*?)```", page, re.S)[1]
