@@ -1,6 +1,7 @@
 """Subject variables, such as age or a score, from the columns of a table."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -12,6 +13,9 @@ Record = tuple[str, Mapping[str, str]]  # a subject, and the cells of one row by
 _MISSING = ("", "n/a", "na", "nan", "null", "#n/a", "-")
 _WITH_POINT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I)
 _WITH_COMMA = re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?(e[+-]?\d+)?", re.I)
+_GROUPED = re.compile(  # 1,500.5 and 1 500,5
+    r"[+-]?[1-9]\d{0,2}(((?P<comma>,)\d{3})+\.\d+|((?P<space>[ '])\d{3})+([.,]\d+)?)"
+)
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,7 +48,7 @@ def variables_of(records: Sequence[Record], path: Path) -> Variables:
         for name, cell in cells.items():
             column = columns.setdefault(name, [])
             if cell.casefold() not in _MISSING:
-                column.append((subject, cell.replace("−", "-")))
+                column.append((subject, _tidy_number(cell)))
     every_cell = {cell for column in columns.values() for _, cell in column}
     decimal_comma = _has_decimal_comma(every_cell, path)
 
@@ -55,6 +59,14 @@ def variables_of(records: Sequence[Record], path: Path) -> Variables:
             column = [(subject, cell.replace(thousands, "").replace(",", ".")) for subject, cell in column]
         variables[name] = _distinct(column)
     return variables
+
+
+def _tidy_number(cell: str) -> str:
+    """A number without the grouping that a spreadsheet shows, where that is clear. Text stays as it is."""
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped["comma"] or grouped["space"], "")
+    return text if _WITH_POINT.fullmatch(text) or _WITH_COMMA.fullmatch(text) else cell
 
 
 def _has_decimal_point(cells: Iterable[str]) -> bool:
@@ -76,10 +88,10 @@ def _has_decimal_comma(cells: set[str], path: Path) -> bool:
 
 
 def _distinct(column: list[tuple[str, str]]) -> dict[str, tuple[str, ...]]:
-    """Each subject's different cells. 25 and 25.0 are one value."""
+    """Each subject's different cells. 25 and 25.0 are one value, and so are Ill and ill."""
     found: dict[str, dict[float | str, str]] = {}
     for subject, cell in column:
-        value = float(cell) if _WITH_POINT.fullmatch(cell) else cell
+        value = float(cell) if _WITH_POINT.fullmatch(cell) else cell.casefold()
         found.setdefault(subject, {}).setdefault(value, cell)
     return {subject: tuple(cells.values()) for subject, cells in found.items()}
 

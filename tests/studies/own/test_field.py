@@ -53,7 +53,7 @@ def test_sidecars_count_through_a_manifest(tmp_path, in_data_set):
     events = [(1, 0, "cue", 7), (7, 0, "cue", 8), (13, 0, "cue", 7), (14, 1, "BAD_blink", "n/a")]
     file = edf(bids(tmp_path, events=events), X)
     channels = [("Fp1", "VEOG", "good"), ("T7", "EEG", "bad"), ("O1", "EEG", "good"), ("O2", "EEG", "good")]
-    table(sidecar(file, "channels.tsv"), ("name", "type", "status"), *channels)
+    table(sidecar(file, "channels.tsv"), ["A title"], ("Name", "Type", "Status"), *channels)
     if not in_data_set:
         (tmp_path / "dataset_description.json").unlink()
     study = zucolib.open_study(manifest(tmp_path, f"a,7,{file}", f"a,8,{file}"))

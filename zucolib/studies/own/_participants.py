@@ -6,6 +6,7 @@ from pathlib import Path
 
 from zucolib.errors import UserError
 from zucolib.formats.eeg_file import Row
+from zucolib.formats.names import some
 from zucolib.studies._variables import Record, Variables, overlaid, read_records, variables_of
 from zucolib.studies.own.sidecars import entities, root_of
 
@@ -49,6 +50,9 @@ def participant_variables(rows: Sequence[Row], folder: Path, notes: list[str]) -
     except UserError as error:
         notes.append(f"The subject variables of {_TABLE} are not used: {error}")
         return {}
+    listed = {subject for records in tables.values() for subject, _ in records}
+    if tables and (unlisted := [row.subject for row in rows if row.subject not in listed]):
+        notes.append(f"{_TABLE} does not list these subjects: {some(unlisted)}.")
     variables: Variables = {}
     for table, records in tables.items():
         variables = overlaid(variables, variables_of(records, table))

@@ -112,15 +112,32 @@ def stated_reference(file: Path) -> str:
     return stated.strip()
 
 
-def _records(file: Path, ending: str) -> tuple[str, list[dict[str, str]]]:
-    """The name of the nearest table, and the filled cells of each row."""
+def _records(file: Path, ending: str, key: str, notes: list[str]) -> tuple[str, list[dict[str, str]]]:
+    """The name of the nearest table, and the filled cells of each row. It must have the column ``key``."""
     tables = _sidecars(file, ending)
-    header, *lines = (list(filter(None, read_rows(tables[-1]))) if tables else []) or [[]]
-    names = [name.lower() if name.lower() in (*_NAMES, *_TIMES, *_OF_CHANNELS) else name for name in header]
-    return tables[-1].name if tables else "", [
-        {name: cell for name, cell in zip(names, line, strict=False) if cell.lower() not in ("", "n/a")}
-        for line in lines
+    if not tables:
+        return "", []
+
+    def is_header(cells: list[str]) -> bool:
+        return key in map(_column, cells)
+
+    table = tables[-1]
+    rows = [cells for cells in read_rows(table, is_header) if cells]
+    top = next((number for number, cells in enumerate(rows) if is_header(cells)), None)
+    if top is None:
+        notes.append(f"{table.name} has no column {key}, and is not used.")
+        return table.name, []
+    names = [_column(cell) for cell in rows[top]]
+    return table.name, [
+        {name: cell for name, cell in zip(names, cells, strict=False) if cell.lower() not in ("", "n/a")}
+        for cells in rows[top + 1 :]
     ]
+
+
+def _column(heading: str) -> str:
+    """The spelling of BIDS for a heading such as ``Trial Type``. The user's own are kept."""
+    plain = heading.lower().replace(" ", "_")
+    return plain if plain in (*_NAMES, *_TIMES, *_OF_CHANNELS) else heading
 
 
 def read_hints(file: Path, conditions: Sequence[str], notes: list[str]) -> Hints:
@@ -131,7 +148,8 @@ def read_hints(file: Path, conditions: Sequence[str], notes: list[str]) -> Hints
 def _hints_without_events(file: Path, conditions: Sequence[str], notes: list[str]) -> Hints:
     for path in sidecar_parts(file):
         require_fetched(path)
-    channels = {cells["name"]: cells for cells in _records(file, "channels.tsv")[1] if "name" in cells}
+    _, records = _records(file, "channels.tsv", "name", notes)
+    channels = {cells["name"]: cells for cells in records if "name" in cells}
     described = _description(file, notes)
     return Hints(
         conditions,
@@ -155,7 +173,7 @@ def _seconds(value: Any) -> float:
 
 def read_marks(file: Path, conditions: Sequence[str], notes: list[str]) -> list[Mark]:
     """The rows of ``events.tsv``. An event goes by its ``trial_type``, or else by its ``value``."""
-    table, records = _records(file, "events.tsv")
+    table, records = _records(file, "events.tsv", "onset", notes)
     if not records:
         return []
     names = {cells[key] for cells in records for key in _NAMES if key in cells}
