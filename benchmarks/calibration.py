@@ -1,6 +1,6 @@
 """False positives and power of the recommended test over many designs, for book/manual/statistics.md.
 
-    python benchmarks/calibration.py [--experiments 2000] [--families 300] [WORD ...]
+    python benchmarks/calibration.py [--experiments 2000] [--families 300] [--studies 100] [WORD ...]
 
 All values are simulated and seeded. Words choose the designs whose names hold one of them. The columns, in %:
 
@@ -10,6 +10,9 @@ All values are simulated and seeded. Words choose the designs whose names hold o
     family  experiments without an effect in which any of 153 pairs x 4 bands has a corrected p ≤ 0.05
     warned  results that carry a caveat. Such a design is not expected to keep its 5%.
     alone   false positives without a caveat, where there is one measure to judge spread and drift by
+
+Two more tables follow, which the words "association" and "quality" choose: the same rates for
+`association`, and how often simulated EEG gets a caveat on unequal quality, without a cause and with one.
 
 The exit status is 1 if a design without a caveat rejects too often.
 """
@@ -233,10 +236,14 @@ def alone(case: Case, experiments: int, seed: int = 2) -> float:
 
 
 def main() -> int:
+    import calibration_association  # which lie beside this script
+    import calibration_quality
+
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--experiments", type=int, default=2000)
     parser.add_argument("--families", type=int, default=300)
+    parser.add_argument("--studies", type=int, default=100, help="of simulated EEG, for each fault")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     failed = []
@@ -251,6 +258,10 @@ def main() -> int:
         print(f"{name:40}" + "".join(f"{100 * rate:7.1f}" for rate in row).replace("nan", "  –"), flush=True)
         if row.warned < 1 and any(row[key] * n > binom.ppf(0.999, n, TOLERATED) for key, n in counts.items()):
             failed.append(name)
+    if not arguments.words or "association" in arguments.words:
+        failed += calibration_association.table(arguments.experiments, arguments.families, TOLERATED)
+    if not arguments.words or "quality" in arguments.words:
+        failed += calibration_quality.table(arguments.studies)
     print(f"{time.process_time():.0f} s of CPU. Too many false positives: {'; '.join(failed) or 'none'}.")
     return bool(failed)
 

@@ -9,6 +9,7 @@ from zucolib.errors import UserError as UserError
 
 if TYPE_CHECKING:  # for editors and type checkers
     from zucolib import course, fractal, papers, plots, stats  # noqa: F401
+    from zucolib.analysis._measure import measure  # noqa: F401
     from zucolib.analysis.curves import crossovers, group_curves  # noqa: F401
     from zucolib.analysis.exponents import exponents  # noqa: F401
     from zucolib.analysis.results import load  # noqa: F401
@@ -23,6 +24,7 @@ if TYPE_CHECKING:  # for editors and type checkers
         multiscale_fd,
     )
     from zucolib.fractal.analyse import dfa  # noqa: F401
+    from zucolib.plots._report import Report  # noqa: F401
     from zucolib.plots.page import Page  # noqa: F401
     from zucolib.studies import open_study  # noqa: F401
 
@@ -32,6 +34,7 @@ __all__, _get, __dir__ = _lazy.offer(
     __name__,
     {
         "": "course fractal papers plots stats",
+        "analysis._measure": "measure",
         "analysis.curves": "crossovers group_curves",
         "analysis.exponents": "exponents",
         "analysis.results": "load",
@@ -39,6 +42,7 @@ __all__, _get, __dir__ = _lazy.offer(
         "errors": "DataWarning UserError",
         "fractal": "cover_area delta_log_f dfa_exponent fluctuation higuchi mfdfa multiscale_fd",
         "fractal.analyse": "dfa",
+        "plots._report": "Report",
         "plots.page": "Page",
         "publish.pipeline": "run",
         "studies": "open_study",

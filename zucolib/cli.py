@@ -1,54 +1,69 @@
 """The ``zucolib`` command. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
+import io
 import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from zucolib.analysis._options import OPTIONS, Option
 from zucolib.errors import BuildError, UserError, use_plain_warnings
 from zucolib.publish.faults import explain
 
 _FOLDER = click.Path(path_type=Path)
-_SUBJECTS = click.option(
-    "--subjects", metavar="A,B", help="Names, or 'all'. Default: all; for ZuCo, the ten."
-)
-_JOBS = click.option("--jobs", type=click.IntRange(1), help="Processes. Default: one for each core.")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_TYPES = {"out": _FOLDER, "jobs": click.IntRange(1), "filter_order": click.INT}  # the rest is read as text
+
+_Command = Callable[..., None]
+
+
+def _declared(option: Option) -> Callable[[_Command], _Command]:
+    """An option of the table, as click takes it."""
+    notes = [option.meaning]
+    if option.default_in_words != "none":
+        notes.append(f"Default: {option.default_in_words}.")
+    if option.repeats:
+        notes.append("May be repeated.")
+    default = {} if option.default is None else {"default": option.default_in_words}
+    return click.option(
+        option.flag,
+        metavar=option.metavar,
+        type=_TYPES.get(option.name, click.STRING),
+        multiple=option.repeats,
+        help=" ".join(notes),
+        **default,  # type: ignore[arg-type]
+    )
+
+
+_SUBJECTS = next(_declared(option) for option in OPTIONS if option.name == "subjects")
 _SUBJECT_PAGES = click.option(
     "--subject-pages/--no-subject-pages", default=True, help="A page for each subject. They take the longest."
 )
-_RUN_OPTIONS = [
-    click.option("--out", type=_FOLDER, default="_build", show_default=True, help="Where the output goes."),
-    _SUBJECTS,
-    _JOBS,
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
-    click.option("--channels", default="default", metavar="A,B", help="Names, or 'all' (105 for ZuCo)."),
-    click.option("--reference", default="average", show_default=True, help="Or 'recorded', or a channel."),
-    click.option("--band", default="4,50", show_default=True, help="Band-pass edges in Hz, or 'none'."),
-    click.option("--filter-order", default=4, show_default=True, help="Order of the Butterworth filter."),
-    click.option("--notch", metavar="HZ", help="Remove mains hum at this frequency and its multiples."),
-    click.option("--reject", metavar="MICROVOLTS", help="Leave out trials that span more, peak to peak."),
-    click.option("--by", metavar="NAME", help="Split the conditions by a session, group or other column."),
-    click.option("--trial-length", metavar="SECONDS", help="Of the trials that are cut. Default: 5."),
-    click.option("--scale-range", metavar="FROM,TO", help="Window lengths in s. Default: 0.02,0.25."),
-    click.option(
-        "--envelope", metavar="LOW,HIGH", multiple=True, help="Also this band's DFA exponent. Hz, or a name."
-    ),
-    click.option("--fit", metavar="FROM,TO", help="That exponent's range in s. Default: by band and data."),
-    click.option(
-        "--drop-files/--keep-files", default=None, help="Delete each download once its features are stored."
-    ),
-]
+_DROP_FILES = click.option(
+    "--drop-files/--keep-files", default=None, help="Delete each download once its features are stored."
+)
 
 
-def _run_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_RUN_OPTIONS):
-        command = option(command)
+def _run_options(command: _Command) -> _Command:
+    command = _DROP_FILES(command)
+    for option in reversed(OPTIONS):
+        command = _declared(option)(command)
     return command
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # Redirected output on Windows has an encoding that lacks most letters. They are then spelt out.
+        for stream in sys.stdout, sys.stderr:
+            if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         use_plain_warnings()
         try:
@@ -99,6 +114,10 @@ def report(**options: Any) -> None:
 
 
 def _run(**options: Any) -> None:
+    # The libraries make a million lasting objects as they load. By default Python would search them all for
+    # garbage again and again, for a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     from zucolib.publish.pipeline import run
 
     run(**options)

@@ -1,5 +1,6 @@
 """A study's envelope exponents, against the same analysis written plainly."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -126,6 +127,20 @@ def test_everyone_gets_one_range_and_what_is_too_short_is_counted():
     assert found.note.values.tolist() == [["", ""], ["", ""], ["too short"] * 2, ["", "no usable signal"]]
     assert (found.exponent.isnull() == (found.note != "")).all()
     assert "1 of 4 recordings (c in x): the EEG is too short" in str(caught[0].message)
+    blame = (
+        "ends at 17.8 s because of the shortest EEG: b in x (180 s). Without it, the fit would end at 20 s"
+    )
+    assert blame in str(caught[-1].message)
+
+
+@pytest.mark.parametrize(("sfreq", "fit"), [(173.61, None), (173.61, (2, 10)), (100.49, None)])
+def test_trials_that_rounding_leaves_just_short_of_20_s_give_an_exponent(sfreq, fit):
+    step = round(5 * sfreq)
+    trials = [Trial("x", n * step, (n + 1) * step) for n in range(4)]
+    study = toy_study({"s": [Recording(noise(40)[:, : 4 * step], trials)]}, sfreq=sfreq)
+    with warnings.catch_warnings(action="ignore"):
+        found = exponents(study, "beta", fit, band=None)
+    assert found.exponent.notnull().all() and (found.seconds < 20).all()
 
 
 @pytest.mark.parametrize("fit", [None, (2, 10)])

@@ -12,6 +12,7 @@ import pytest
 from toy import band_amplitude_study, toy_study, write_eegmat
 from zuco_files import write_folder
 
+import zucolib as zl
 from zucolib import open_study
 from zucolib.analysis import cache
 from zucolib.analysis.features import subject_features
@@ -73,6 +74,12 @@ def envelope(folder):
     return found
 
 
+def measure(folder):
+    data = np.random.default_rng(0).normal(0, 10, (4, 2000))
+    results = zl.load(toy_study({"s": [Recording(data, [Trial("x", 0, 1000), Trial("y", 1000, 2000)])]}))
+    return {name: checksum(zl.measure(results, name)) for name in ("higuchi", "width", "dfa")}
+
+
 def emotion(folder):
     study = open_study("simulated-deap:subjects=1,trials=6")
     scores = experiment.tables(study, classifier=ClassifierChoices(folds=2))["table_1"]
@@ -82,7 +89,7 @@ def emotion(folder):
 
 
 @pytest.mark.filterwarnings("ignore::zucolib.DataWarning")
-@pytest.mark.parametrize("compute", [dfa, emotion, envelope])
+@pytest.mark.parametrize("compute", [dfa, emotion, envelope, measure])
 def test_numbers_change_only_with_the_version(compute, tmp_path, empty_cache):
     name, found = compute.__name__, compute(tmp_path)
     version, right_since = cache.COMPUTATIONS[name]

@@ -1,5 +1,6 @@
 """zucolib report: one study's own pages, and its tests as tables."""
 
+import base64
 import html
 import itertools
 import re
@@ -9,14 +10,24 @@ import numpy as np
 import pandas as pd
 import pytest
 from chapter_runner import run_chapter
+from noise_study import hum, noise_study
 from scipy import stats
 from toy import textbook_F, toy_study, write_manifest, zucolib, zucolib_here
 
 import zucolib as zl
-from zucolib.publish import comparisons
+from zucolib.analysis._subject import Wanted
+from zucolib.analysis._trial_measures import parse_measures
+from zucolib.analysis.settings import Settings
+from zucolib.publish import _results, analyse, comparisons
+from zucolib.stats import inference
 from zucolib.studies import Recording, Trial
 
 SITES = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "O1", "O2"]
+
+
+def numbers(encoded):
+    """An array of a figure that was shown."""
+    return np.frombuffer(base64.b64decode(encoded["bdata"]), encoded["dtype"])
 
 
 @pytest.fixture(scope="module")
@@ -70,10 +81,19 @@ def test_a_design_without_a_test_says_so_in_both_tables(tmp_path):
 def test_the_first_page_rings_the_channel_that_differs_and_draws_its_size(eyes):
     shown = run_chapter("report", study=str(eyes[0]), reference="recorded")
     assert "The conditions differ at 1 of 8 channels" in shown.text and "strongest at O1" in shown.text
-    assert float(shown.names["change"].sel(channel="O1").mean()) == pytest.approx(np.log10(2), abs=0.03)
-    figure = zl.plots.scalp_map(zl.band_means(shown.names["change"])[0], marked=shown.names["rings"])
-    rings = [trace for trace in figure.data if trace.type == "scatter" and trace.marker.color == "white"]
-    assert len(rings) == 4 and all(len(own.x) == 1 and own.x[0] < 0 and own.y[0] < -0.5 for own in rings)
+    results = shown.names["results"]
+    dots = next(
+        figure
+        for figure in shown.figures
+        if "closed minus open: d" in str(figure["layout"].get("annotations"))
+    )
+    assert [len(trace["customdata"]) for trace in dots["data"] if "customdata" in trace] == [8, 8]
+    change = zl.stats.differences(results).estimate.sel(channel="O1")
+    assert float(change.mean()) == pytest.approx(np.log10(2), abs=0.03)
+    traces = [trace for figure in shown.figures for trace in figure["data"]]
+    rings = [trace for trace in traces if trace.get("marker", {}).get("color") == "white"]
+    places = [(numbers(own["x"]), numbers(own["y"])) for own in rings]
+    assert len(rings) == 4 and all(len(x) == 1 and x[0] < 0 and y[0] < -0.5 for x, y in places)
 
 
 def test_groups_by_conditions_get_the_interaction_and_their_limits_where_p_is_shown_and_stored(
@@ -145,3 +165,35 @@ def test_a_report_holds_only_its_study(eyes, tmp_path):
 
     zucolib_here("report", *options, "--no-subject-pages", cwd=tmp_path)
     assert (site / "notebooks" / "report.html").exists() and not (site / "subjects").exists()
+
+
+def test_the_measure_that_was_asked_for_leads_with_its_caveat_and_no_test_runs_twice(tmp_path, monkeypatch):
+    def change(x, number, group, condition):
+        return hum(x) if group == "patient" else x
+
+    def spread(x, sfreq):
+        return x.std(axis=1)
+
+    ages = {"age": {f"s{n}": (str(20 + n * 5 % 12),) for n in range(12)}}
+    study = noise_study(["rest", "task"], ["control", "patient"], 12, 5, change, variables=ages)
+    wanted = Wanted(Settings().resolve(study), measures=parse_measures(spread))
+    computed = analyse._compute_all(study, study.subjects, wanted, 1, None, False)
+    inquiry = _results.inquiry_for(study, study.subjects, wanted, ["age"], computed)
+    _results.write_all(inquiry, analyse.provenance(inquiry.results, {}), tmp_path, for_report=True)
+
+    monkeypatch.setenv("ZUCOLIB_RESULTS", str(tmp_path))
+    monkeypatch.setattr(inference, "permutation_test", lambda *_: pytest.fail("tested again"))
+    text = html.unescape(run_chapter("report", study=study, measure=["spread"], relate=["age"]).text)
+    box = text.split("zuco-result")[1].partition("</div>")[0]
+    for part in ["**spread**", "The conditions differ", "groups differ", "interaction", "age", "--notch 50"]:
+        assert part in box
+    assert text.index("## spread") < text.index("Fluctuation (log F)")
+    for part in ["our own measure, spread", "Welch's F", "wild bootstrap", "Spearman", "Biometrika", "SciPy"]:
+        assert part in text.partition("We analysed")[2]
+
+
+def test_a_single_recording_gets_a_page_without_tests():
+    study = noise_study(subjects=1, seconds=40)
+    shown = run_chapter("report", study=study, envelope="beta", measure="higuchi")
+    assert not re.search(r"\btest|differ|compar|\bnan\b", html.unescape(shown.text).replace("different", ""))
+    assert "white noise: 0.5" in str(shown.figures) and "Averaged over channels" in shown.text

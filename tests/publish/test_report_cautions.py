@@ -8,6 +8,7 @@ import xarray as xr
 from chapter_runner import run_chapter
 
 import zucolib as zl
+from zucolib.plots._sections import mean_curves
 from zucolib.publish import comparisons
 
 CHANNELS = ["Fp1", "C3", "C4", "O1"]
@@ -42,10 +43,10 @@ def test_exponents_and_methods_tell_of_an_order_that_the_files_show(tmp_path, ba
     assert (ORDER in tested.caveat) == (ORDER in tested.p_family.caveat) == (not balanced)
     text = zl.plots.methods(results, exponents)
     assert text.count(ORDER) == (not balanced)
-    assert "They were compared by a permutation test" in text
+    assert "For the envelope exponents and log10 F, the conditions were compared by a sign-flipping" in text
     if not balanced:
         shown = run_chapter("report", study=str(manifest(tmp_path, rows)), envelope="beta", fit=[1.5, 3])
-        assert shown.text.partition("Long-range")[2].count("These tests may mislead") == 1
+        assert shown.text.partition("Long-range")[0].count("These tests may mislead") == 1
 
 
 @pytest.fixture(scope="module")
@@ -83,10 +84,9 @@ def test_a_reference_that_differs_between_groups_gets_a_caveat(groups):
 def test_the_page_and_methods_count_absent_subjects_and_channels(groups, tmp_path):
     shown = run_chapter("report", study=groups, subject=TEN, by="group")
     assert "were not chosen: gone" in shown.text
-    assert list(shown.names["shared"].channel) == CHANNELS[:3]
     results = shown.names["results"]
     text = zl.plots.methods(results)
-    for part in ["1 further subject", "In 5 subjects, unusable", "The interaction was tested", REFERENCE]:
+    for part in ["1 further subject", "In 5 subjects, unusable", "the interaction was tested", REFERENCE]:
         assert part in text
     assert "inside each group" in comparisons.write(results, tmp_path)[0]
 
@@ -117,7 +117,7 @@ def test_an_onset_that_seems_to_count_from_events_gets_a_note(tmp_path, onsets, 
 def test_a_subject_who_lacks_a_condition_does_not_move_its_curve(tmp_path):
     gains = {(0, "a"): 1, (0, "b"): 2, (1, "a"): 100}
     rows = [(*key, recording(tmp_path / f"{g}_raw.fif", gains=[g] * 4)) for key, g in gains.items()]
-    curves = run_chapter("report", study=manifest(tmp_path, rows)).names["shared"].mean(["channel", "scale"])
+    curves = mean_curves(zl.load(manifest(tmp_path, rows)).F).mean("scale")
     assert float(curves[1] - curves[0]) == pytest.approx(np.log10(2), abs=0.03)
 
 

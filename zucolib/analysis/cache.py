@@ -3,23 +3,28 @@
 import glob
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-import h5netcdf
 import h5py
 import xarray as xr
 from filelock import FileLock
 
+from zucolib.analysis import _netcdf
 from zucolib.errors import UserError
 from zucolib.files import atomic, cache_dir, digest, safe_name, text_digest
 from zucolib.studies import Study
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("zucolib", "numpy", "scipy", "numba", "mne")
+_COMPUTING_CODE = ("fractal", "formats", "studies", "analysis", "stats", "papers")
+_JUST_STORED: ContextVar[dict[Path, xr.Dataset] | None] = ContextVar("just_stored", default=None)
 _DESCRIPTION = ("format_version", "computation", "layout", "subject", "input", "parameters")
 
 
@@ -35,9 +40,10 @@ class Computation(NamedTuple):
 # source alone change, put a version into that source's fingerprint instead.
 # tests/analysis/test_versions.py fails if numbers change and this table does not.
 COMPUTATIONS = {
-    "dfa": Computation(2, right_since=1),  # 2 holds the measures of quality too
+    "dfa": Computation(3, right_since=1),  # 2 holds the measures of quality too, and 3 the landmarks
     "emotion": Computation(1, right_since=1),  # the classifier's scores too: their key is the entries' names
-    "envelope": Computation(1, right_since=1),
+    "envelope": Computation(2, right_since=1),  # 2 keeps stretches that rounding left just under 20 s
+    "measure": Computation(1, right_since=1),
 }
 
 
@@ -53,16 +59,12 @@ class Entry(NamedTuple):
 
 @lru_cache
 def versions() -> dict[str, str]:
-    """The versions of the libraries in use, and a digest of zucolib's computing code.
+    """The versions of the libraries in use, and a digest of the code behind the numbers and p-values.
 
     They are recorded in every entry and result, and are no part of any entry's key.
     """
     package = Path(__file__).parents[1]
-    files = [
-        file
-        for part in ("fractal", "formats", "studies", "analysis")
-        for file in sorted((package / part).rglob("*.py"))
-    ]
+    files = [file for folder in _COMPUTING_CODE for file in sorted((package / folder).rglob("*.py"))]
     code = text_digest(*map(digest, files))[:16]
     return {name: version(name) for name in _LIBRARIES} | {"code": code}
 
@@ -74,15 +76,20 @@ def computation(name: str) -> Computation:
 
 def cache_path(study: Study, subject: str, name: str, parameters: Mapping[str, object]) -> Path:
     """Where the result called ``name`` is kept, whether or not it has been computed."""
+    path = _own_path(study, subject, name, parameters)
+    current = computation(name).version
+    if path.exists() or current > 1:  # only the first release named its entries otherwise
+        return path
+    same = (entry for entry in usable_entries(study, subject, name, parameters) if entry.version == current)
+    return next((entry.path for entry in same), path)
+
+
+def _own_path(study: Study, subject: str, name: str, parameters: Mapping[str, object]) -> Path:
     current = computation(name).version
     key = text_digest(
         FORMAT_VERSION, current, study.fingerprint(subject), _layout(study), _as_text(parameters)
     )
-    path = cache_dir() / "features" / f"{name}-{safe_name(subject)}-{key[:24]}.nc"
-    if path.exists():
-        return path
-    same = (entry for entry in usable_entries(study, subject, name, parameters) if entry.version == current)
-    return next((entry.path for entry in same), path)
+    return cache_dir() / "features" / f"{name}-{safe_name(subject)}-{key[:24]}.nc"
 
 
 def usable_entries(study: Study, subject: str, name: str, parameters: Mapping[str, object]) -> list[Entry]:
@@ -135,17 +142,28 @@ def cached(
             return earlier  # the files are gone
         if path != cache_path(study, subject, name, parameters):
             raise UserError(f"The files of {subject} changed while they were being read. Run again.")
-        result = result.assign_attrs(
-            format_version=FORMAT_VERSION,
-            computation=computation(name).version,
-            layout=_layout(study),
-            subject=subject,
-            input=study.fingerprint(subject),
-            parameters=json.dumps(dict(parameters)),
-            versions=json.dumps(versions()),
-        )
-        write_netcdf(result, path)
-    return result
+        return _store(study, subject, name, parameters, result, path)
+
+
+def _store(
+    study: Study, subject: str, name: str, parameters: Mapping[str, object], result: xr.Dataset, path: Path
+) -> xr.Dataset:
+    entry = result.assign_attrs(
+        format_version=FORMAT_VERSION,
+        computation=computation(name).version,
+        layout=_layout(study),
+        subject=subject,
+        input=study.fingerprint(subject),
+        parameters=json.dumps(dict(parameters)),
+        versions=json.dumps(versions()),
+    )
+    write_netcdf(entry, path)
+    return entry
+
+
+def _with_fingerprints(study: Study, known: Mapping[str, str]) -> Study:
+    """The study, with these subjects' fingerprints fixed. Taking one anew reads all the subject's files."""
+    return replace(study, fingerprint=dict(known).__getitem__)
 
 
 def made_with(entry: xr.Dataset) -> dict[str, object]:
@@ -179,21 +197,39 @@ def _as_text(parameters: Mapping[str, object]) -> str:
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write whole or not at all, with checksums, so that later damage is noticed."""
-    checked = {
-        name: {"fletcher32": True} for name, v in dataset.items() if v.dtype.kind == "f" and v.ndim and v.size
-    }
     # HDF5 can crash on a full disk, so the file is put together in memory. `to_netcdf` could do that too,
     # but on a Dask worker it fails while asking the cluster for a lock.
     content = io.BytesIO()
-    with h5netcdf.File(content, "w") as file:
-        dataset.dump_to_store(xr.backends.H5NetCDFStore(file), encoding=checked)
+    if _netcdf.is_simple(dataset):
+        _netcdf.write(dataset, content)
+    else:
+        import h5netcdf
+
+        floats = [name for name, own in dataset.items() if own.dtype.kind == "f" and own.ndim and own.size]
+        with h5netcdf.File(content, "w") as file:
+            encoding = {name: {"fletcher32": True} for name in floats}
+            dataset.dump_to_store(xr.backends.H5NetCDFStore(file), encoding=encoding)
     with atomic(path) as partial:
         partial.write_bytes(content.getbuffer())
 
 
+@contextmanager
+def _at_hand(entries: dict[Path, xr.Dataset]) -> Iterator[None]:
+    """Inside the block, these entries need not be read back from their files. Each is given out once."""
+    token = _JUST_STORED.set(entries)
+    try:
+        yield
+    finally:
+        _JUST_STORED.reset(token)
+
+
 def read_entry(path: Path) -> xr.Dataset | None:
     """A whole entry, or None if it is absent or damaged."""
+    if path in (at_hand := _JUST_STORED.get() or {}):
+        return at_hand.pop(path)
     try:
+        if (simple := _netcdf.read(path)) is not None:
+            return simple
         return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError, KeyError, RuntimeError):
         return None

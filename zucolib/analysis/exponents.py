@@ -4,15 +4,19 @@ import json
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from zucolib.analysis._record import record_of, with_record, with_variables
+from zucolib.analysis._recordings import for_exponents
+from zucolib.analysis._subject import Wanted, entries_of
 from zucolib.analysis.results import Means, Results, described
 from zucolib.analysis.settings import is_absent, pair
-from zucolib.analysis.stretches import LEAST_SHARE, VERSIONS, Request, envelopes_of
+from zucolib.analysis.stretches import LEAST_SHARE, VERSIONS, Request
 from zucolib.errors import DataWarning, Unsupported, UserError
 from zucolib.formats.names import some
 from zucolib.fractal import earliest_fit, parse_band, white_noise_fluctuation
@@ -37,9 +41,11 @@ _TITLES = {
 
 
 class _Cell(NamedTuple):
-    """One subject in one condition: the length of the kept trials in s, and the stretches among them."""
+    """One subject in one condition: the stretches among the kept trials."""
 
-    offered: float
+    name: str
+    offered: float  # s in the kept trials
+    leeway: float  # s that rounding the trials to whole samples may have cost
     F: np.ndarray  # (stretch, version, channel, scale), like windows
     windows: np.ndarray
     amplitude: np.ndarray  # (stretch, channel)
@@ -52,7 +58,16 @@ class _Cell(NamedTuple):
 
     def holds(self, longest: float) -> float:
         """How many times those stretches hold a window of ``longest`` s."""
-        return float(self.seconds[self.long(longest)].sum() / longest + 1e-9)
+        return float((self.seconds[self.long(longest)].sum() + self.leeway) / longest)
+
+    def only(self, stretches: np.ndarray) -> "_Cell":
+        """The cell with the stretches of a mask."""
+        return self._replace(
+            F=self.F[stretches],
+            windows=self.windows[stretches],
+            amplitude=self.amplitude[stretches],
+            seconds=self.seconds[stretches],
+        )
 
 
 def exponents(
@@ -62,15 +77,17 @@ def exponents(
 
     A condition's abutting trials are joined into stretches. Each is filtered alone, and their windows are
     pooled. The reference, channels, notch and rejected trials are those of ``results``; its band-pass is
-    not applied. If no recording is long enough, `Unsupported` is raised.
+    not applied.
 
     Parameters
     ----------
-    envelope
-        A band's name, (low, high) in Hz, or several of these.
-    fit
-        (from, to) in s. By default it starts where the band's filter allows, and ends where everyone's
-        recordings do.
+    results : Results
+        From `load`.
+    envelope : str, (low, high), or a list of them
+        A band's name, such as ``"alpha"``, or its edges in Hz.
+    fit : (from, to), optional
+        The window lengths to fit, in s. By default the fit starts where the band's filter allows, and ends
+        where everyone's recordings do. A DataWarning names those who cut it short.
 
     Returns
     -------
@@ -79,19 +96,44 @@ def exponents(
         ``rmse``, and the ``seconds`` of EEG in how many ``stretches``. The exponent again for the
         ``first_half``, the ``second_half`` and a copy with ``shuffled`` phases; the mean ``amplitude`` in
         µV; and a ``note`` on a missing or weak exponent. ``F`` also has ``scale``, in s. Each band has its
-        ``fit_from``, ``fit_to`` and the exponent of ``white_noise``.
+        ``fit_from``, ``fit_to`` and the exponent of ``white_noise``. The subject variables are coordinates.
+        The tests of `zucolib.stats` take the whole, or any of its variables.
+
+    Raises
+    ------
+    Unsupported
+        If no recording is long enough.
+
+    References
+    ----------
+    Hardstone et al. (2012), Frontiers in Physiology 3, 450.
+
+    Examples
+    --------
+    >>> import zucolib as zl
+    >>> results = zl.load("simulated-deap:subjects=1,trials=2", channels="O1,O2")
+    >>> found = zl.exponents(results, "alpha", fit=(4, 10))
+    >>> found.exponent.dims, found.white_noise.values.round(2).tolist()
+    (('subject', 'condition', 'channel', 'band'), [0.54])
     """
     if isinstance(results, Means):
         raise Unsupported("This needs the EEG's time series, and the book stores only means.")
     wanted = request(envelope, fit, results.study)
     if wanted is None:
         raise UserError("Name the band whose envelope is wanted, such as 'alpha' or (8, 13).")
-    found, problems = survey(results, wanted)
+    found, problems = _survey_with_variables(results, wanted)
     if found.exponent.isnull().all():
         raise Unsupported(" ".join(problems))
     for problem in problems:
         warnings.warn(problem, DataWarning, stacklevel=2)
     return found
+
+
+def _survey_with_variables(results: Results, wanted: Request) -> tuple[xr.Dataset, list[str]]:
+    found, problems = survey(results, wanted)
+    variables = record_of(results.F).variables
+    found = with_record(found, replace(record_of(found), variables=variables))
+    return with_variables(found, variables), problems
 
 
 def request(envelope: Any, fit: Any, study: Study) -> Request | None:
@@ -127,26 +169,38 @@ def _bands(envelope: Any) -> list[Band]:
 
 
 def survey(results: Results, wanted: Request) -> tuple[xr.Dataset, list[str]]:
-    """What `exponents` returns, even if all is NaN; and sentences on what is missing or doubtful."""
+    """What `exponents` returns, even if all is NaN; and sentences on what is missing or doubtful.
+
+    It holds no subject variable, so it may be stored and shared.
+    """
     study = results.study
-    entries = {
-        name: {} if study.approximation else envelopes_of(study, name, results.settings, wanted)
-        for name in results.subjects
-    }
-    parts, problems = [], []
+    entries: dict[Band, dict[str, xr.Dataset]] = {band: {} for band in wanted.bands}
+    notes = []
+    for subject in () if study.approximation else results.subjects:
+        own = entries_of(study, subject, Wanted(results.settings, wanted), results.inputs[subject])
+        for band, entry in zip(wanted.bands, own, strict=True):
+            if entry is not None:
+                entries[band][subject] = entry
+                notes += [f"Subject {subject}, {note}" for note in json.loads(entry.attrs["notes"])]
+
+    parts, problems, ranges = [], [], []
     for band in wanted.bands:
-        parts.append(_of_band(results, wanted, band, {name: own.get(band) for name, own in entries.items()}))
+        cells, absent = _cells(results, entries[band])
+        scales = wanted.scales(band, study.sfreq)
+        if not wanted.fit:
+            ranges += _who_set_the_end(band, scales, list(cells.values()))
+            scales = scales[scales <= _common_end(scales, list(cells.values()))]
+        parts.append(_of_band(results, band, scales, cells, absent))
         problems += _problems(parts[-1], band, wanted, study)
-    for name, own in entries.items():
-        notes = (json.loads(entry.attrs["notes"]) for entry in own.values() if entry is not None)
-        problems += [f"Subject {name}, {note}" for each in notes for note in each]
     found = xr.concat(parts, "band", coords="all", join="outer").transpose(*DIMS, "band", "scale")
     for name, attrs in _TITLES.items():
         found[name].attrs = dict(attrs)
     found = described(found, study)
     stamp = {"stamp": study.stamp} if study.stamp else {}
     found["scale"].attrs, found["band"].attrs = {"units": "s"} | stamp, stamp
-    return found.assign_attrs(design=study.design, order=_order(results)), list(dict.fromkeys(problems))
+    found = with_record(found, for_exponents(results, found, found.note == FEW_WINDOWS))
+    found = found.assign_attrs(design=study.design, order=_order(results))
+    return found, list(dict.fromkeys(problems + ranges + notes))
 
 
 def _order(results: Results) -> str:
@@ -155,22 +209,35 @@ def _order(results: Results) -> str:
     return json.dumps([[*key, len(list(run))] for key, run in groupby(trials)])
 
 
+_Place = tuple[int, int]  # of a subject and a condition in the results
+
+
+def _cells(results: Results, entries: Mapping[str, xr.Dataset]) -> tuple[dict[_Place, _Cell], list[_Place]]:
+    """One band's cells from each subject's entry, and the places that have trials but no entry."""
+    kept = results.ledger[results.ledger.left_out == ""].groupby(["subject", "condition"]).seconds
+    trials, conditions = kept.size().to_dict(), results.F.condition.values.tolist()
+    rows = {subject: row for row, subject in enumerate(results.subjects)}
+    cells, absent = {}, []
+    for (subject, condition), offered in kept.sum().to_dict().items():
+        place = rows[subject], conditions.index(condition)
+        if subject not in entries:
+            absent.append(place)
+            continue
+        entry = entries[subject]
+        arrays = {name: entry.variables[name].values for name in ("F", "windows", "amplitude", "seconds")}
+        leeway = trials[subject, condition] * 0.5 / results.study.sfreq
+        own = np.array([name == condition for name in json.loads(entry.attrs["conditions"])], bool)
+        cells[place] = _Cell(f"{subject} in {condition}", offered, leeway, **arrays).only(own)
+    return cells, absent
+
+
 def _of_band(
-    results: Results, wanted: Request, band: Band, entries: Mapping[str, xr.Dataset | None]
+    results: Results, band: Band, scales: np.ndarray, cells: Mapping[_Place, _Cell], absent: list[_Place]
 ) -> xr.Dataset:
     like = results.F.isel(scale=0, drop=True).transpose(*DIMS)
-    kept = results.ledger[results.ledger.left_out == ""].groupby(["subject", "condition"]).seconds.sum()
-    note, cells = np.full(like.shape, "", object), {}
-    for (subject, condition), offered in kept.to_dict().items():
-        at = results.subjects.index(subject), like.indexes["condition"].get_loc(condition)
-        if (entry := entries[subject]) is None:
-            note[at] = NO_SERIES if results.study.approximation else FILES_GONE
-            continue
-        own = np.array([name == condition for name in json.loads(entry.attrs["conditions"])], bool)
-        cells[at] = _Cell(offered, *(entry[name].values[own] for name in _Cell._fields[1:]))
-    scales = wanted.scales(band, results.study.sfreq)
-    if not wanted.fit:
-        scales = scales[scales <= _common_end(scales, list(cells.values()))]
+    note = np.full(like.shape, "", object)
+    for at in absent:
+        note[at] = NO_SERIES if results.study.approximation else FILES_GONE
 
     F = np.full((len(VERSIONS), *like.shape, len(scales)), np.nan)
     seconds, count, amplitude = np.zeros(like.shape), np.zeros(like.shape, int), np.full(like.shape, np.nan)
@@ -178,14 +245,15 @@ def _of_band(
         if cell.holds(scales[-1]) < LEAST_WINDOWS:
             note[at] = TOO_SHORT
             continue
-        cell = _Cell(cell.offered, *(np.asarray(values)[cell.long(scales[-1])] for values in cell[1:]))
+        cell = cell.only(cell.long(scales[-1]))
         live = cell.windows[:, 0, :, 0] > 0  # (stretch, channel)
         length = cell.seconds @ live
-        holds = length / scales[-1] + 1e-9
+        holds = (length + cell.leeway) / scales[-1]
         enough = holds >= LEAST_WINDOWS
         note[at] = np.select([~enough, holds < FEWEST_WINDOWS], [NO_SIGNAL, FEW_WINDOWS], "").tolist()
         F[:, *at] = np.where(enough[:, None], _pooled_versions(cell, scales), np.nan)
-        seconds[at], count[at] = length * enough, live.sum(axis=0) * enough
+        seconds[at] = np.where(enough, length, 0)
+        count[at] = np.where(enough, live.sum(axis=0), 0)
         amplitude[at] = cell.seconds @ np.nan_to_num(cell.amplitude) / np.where(enough, length, np.nan)
 
     lines = fit_lines(np.log10(scales), np.log10(np.where(F > 0, F, np.nan)), np.ones(F.shape, bool))
@@ -202,6 +270,16 @@ def _of_band(
     )
 
 
+def _latest_end(scales: np.ndarray, cell: _Cell) -> float | None:
+    """The latest end of a default fit that suits one cell; None if it is short even for the narrowest."""
+    ends = scales[scales >= NARROW * scales[0]]
+    for end in ends[::-1]:
+        needed = FEWEST_WINDOWS if end <= NARROWEST * scales[0] else AMPLE_WINDOWS
+        if cell.holds(end) >= needed:
+            return float(end)
+    return None
+
+
 def _common_end(scales: np.ndarray, cells: Sequence[_Cell]) -> float:
     """The end of the default fit: the latest that suits everyone.
 
@@ -209,9 +287,36 @@ def _common_end(scales: np.ndarray, cells: Sequence[_Cell]) -> float:
     """
     ends = scales[scales >= NARROW * scales[0]]
     able = [cell for cell in cells if cell.holds(ends[0]) >= FEWEST_WINDOWS]
-    needed = np.where(ends <= NARROWEST * scales[0], FEWEST_WINDOWS, AMPLE_WINDOWS)
-    held = [end for end, times in zip(ends, needed, strict=True) if all(c.holds(end) >= times for c in able)]
-    return float(held[-1] if len(able) > len(cells) / 2 else ends[0])
+    if len(able) <= len(cells) / 2:
+        return float(ends[0])
+    for end in ends[::-1]:
+        needed = FEWEST_WINDOWS if end <= NARROWEST * scales[0] else AMPLE_WINDOWS
+        if all(cell.holds(end) >= needed for cell in able):
+            return float(end)
+    return float(ends[0])
+
+
+def _who_set_the_end(band: Band, scales: np.ndarray, cells: Sequence[_Cell]) -> list[str]:
+    """A sentence on the recordings that cut everyone's default fit short, if any did."""
+    end = _common_end(scales, cells)
+    own_ends = {cell.name: _latest_end(scales, cell) or 0.0 for cell in cells}
+    rest = [cell for cell in cells if own_ends[cell.name] > end]
+    if not rest:
+        return []
+    setters = [cell for cell in cells if own_ends[cell.name] == end]
+    setters = setters or [cell for cell in cells if not own_ends[cell.name]]
+    if not setters or (later := _common_end(scales, rest)) <= end:
+        return []
+    setters.sort(key=lambda cell: cell.seconds.sum())
+    names = some([f"{cell.name} ({cell.seconds.sum():.0f} s)" for cell in setters], 4)
+    sentence = (
+        f"Everyone's fit in {band.name} ends at {end:g} s because of the shortest EEG: {names}. "
+        f"Without {'it' if len(setters) == 1 else 'them'}, the fit would end at {later:g} s."
+    )
+    typical = float(np.median([own_ends[cell.name] for cell in rest]))
+    if typical > later:
+        sentence += f" Half of the others would allow {typical:.3g} s."
+    return [f"{sentence} Choose the subjects with --subjects, or the range with --fit."]
 
 
 def _pooled_versions(cell: _Cell, scales: np.ndarray) -> np.ndarray:
@@ -254,7 +359,9 @@ def _problems(found: xr.Dataset, band: Band, wanted: Request, study: Study) -> l
     ]:
         hit = (found.note == note).any("channel").to_series()
         if names := [f"{subject} in {condition}" for subject, condition in hit.index[hit]]:
-            who = f"{len(names)} of {total} recordings" + f" ({some(names, 3)})" * (len(names) < total)
+            who = f"{len(names)} of {total} recordings"
+            if len(names) < total:
+                who += f" ({some(names, 3)})"
             problems.append(f"{lead} exponent in {band.name} for {who}: {why}")
     if (dead := (found.note == NO_SIGNAL).sum(["subject", "condition"])).any():
         where = some(found.channel.values[dead.values > 0].tolist())

@@ -5,13 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from zucolib.analysis import quality
+from zucolib.analysis._duplicates import Landmarks
+from zucolib.analysis._notes import MAY_WARN
 from zucolib.analysis.cache import cache_path, cached, usable_entries
 from zucolib.analysis.preprocess import filtered, referenced
 from zucolib.analysis.scales import scales_at
@@ -27,6 +28,16 @@ MOMENTS = {"mean": "µV", "sd": "µV", "skewness": "1", "kurtosis": "1"}
 TOO_SHORT = "too short"
 _PREPARED = 2**24  # samples that are preprocessed at once: of a long recording, a few channels
 _MEASURED = 2**19  # samples of equally long trials that are measured in one call
+
+
+class _Fate(NamedTuple):
+    """A row of the ledger: one trial, and the reason if it was left out."""
+
+    condition: str
+    item: str
+    block: str
+    seconds: float
+    left_out: str
 
 
 class _Found(NamedTuple):
@@ -47,11 +58,9 @@ def subject_features(study: Study, subject: str, settings: Settings) -> xr.Datas
 def is_stored(study: Study, subject: str, settings: Settings) -> bool:
     """Whether this subject's features are in the cache."""
     settings = settings.resolve(study)
-    return (
-        is_current(study, subject, settings)
-        or bool(study.fetch)
-        and not needs_files(study, subject, settings)
-    )
+    if is_current(study, subject, settings):
+        return True
+    return bool(study.fetch) and not needs_files(study, subject, settings)
 
 
 def features_of(study: Study, subject: str, resolved: Settings) -> xr.Dataset:
@@ -82,66 +91,136 @@ def moments(x: np.ndarray) -> np.ndarray:
 
 
 def _compute(study: Study, subject: str, settings: Settings) -> xr.Dataset:
-    scales = scales_at(study.sfreq, settings.scale_range)
-    measure = _from_amplitudes if study.approximation else _from_signal
-    ledger, kept, curves, statistics, measured, measures = [], [], [], [], [], []
-    notes: Counter[str] = Counter()
-    faults: Counter[str] = Counter()  # why the settings, not the files, cost a trial
-    example = np.empty((len(study.channels), 0))
-    example_trial, longest_example = Trial(""), max(EXAMPLE_SECONDS, settings.shortest_trial)
-
+    collector = _FeatureCollector(study, subject, settings)
     for recording in study.read(subject):
-        notes.update(recording.notes)
-        for trial, found in zip(recording.trials, measure(recording, study, settings, scales), strict=True):
-            seconds = np.nan if study.approximation else (trial.stop - trial.start) / study.sfreq
-            ledger.append([trial.condition, trial.item, trial.block, seconds, found.left_out])
-            faults.update(filter(None, [found.fault]))
-            if found.quality is not None:
-                measured.append([recording.file, trial.condition, not found.left_out])
-                measures.append(found.quality)
-            if found.F is None or found.moments is None:
-                continue
-            kept.append(trial)
-            curves.append(found.F)
-            statistics.append(found.moments)
-            # The example is the first trial of 4 s or more; failing that, the longest.
-            if example.shape[1] < min(4 * study.sfreq, trial.stop - trial.start):
-                stop = min(trial.stop, trial.start + round(longest_example * study.sfreq))
-                example, example_trial = recording.data[:, trial.start : stop].astype(np.float64), trial
+        collector.add(recording)
+        del recording  # before the next one is read
+    return collector.entry()
 
-    if not kept:
-        raise _nothing_usable(subject, Counter(str(row[-1]) for row in ledger), faults, notes, settings)
-    by_trial = xr.DataArray(np.array(curves), dims=("trial", "channel", "scale"))
-    conditions = np.array([trial.condition for trial in kept])
-    mean_F = [by_trial[conditions == name].mean("trial").values for name in study.conditions]
-    features = xr.Dataset(
-        {
-            "F": by_trial.astype(np.float32).assign_attrs(units="µV"),
-            "mean_F": (("condition", "channel", "scale"), np.array(mean_F), {"units": "µV"}),
-            "example": (("recorded_channel", "time"), example, {"units": "µV"}),
-        },
-        {"channel": list(settings.channels), "scale": scales, "condition": list(study.conditions)},
-        {
-            "ledger": json.dumps(ledger),
-            "notes": json.dumps(faults + notes),
-            "example_condition": example_trial.condition,
-        },
-    )
-    for (name, units), values in zip(MOMENTS.items(), np.stack(statistics, axis=1), strict=True):
-        features[name] = (("trial", "channel"), values, {"units": units})
-    if measures:
-        features["quality"] = (("measured_trial", "channel", "measure"), np.array(measures, np.float32))
-        features.attrs["measured"] = json.dumps(measured)
-    amplitudes = [trial.band_amplitudes for trial in kept if trial.band_amplitudes is not None]
-    if amplitudes:
-        absent = np.full(amplitudes[0].shape, np.nan)
-        stacked = np.array(
-            [absent if t.band_amplitudes is None else t.band_amplitudes for t in kept], np.float32
-        )
-        features["band_amplitude"] = (("trial", "source_band", "recorded_channel"), stacked, {"units": "µV"})
-    if any(trial.characters for trial in kept):
-        features["characters"] = ("trial", [trial.characters for trial in kept])
-    return features
+
+def _ledger_of(features: xr.Dataset) -> list[_Fate]:
+    return [_Fate(*row) for row in json.loads(features.attrs["ledger"])]
+
+
+class _FeatureCollector:
+    """Makes one subject's features from the recordings, which it is given one at a time."""
+
+    def __init__(self, study: Study, subject: str, settings: Settings) -> None:
+        self.study, self.subject, self.settings = study, subject, settings
+        self.scales = scales_at(study.sfreq, settings.scale_range)
+        self.ledger: list[_Fate] = []
+        self.kept: list[Trial] = []
+        self.curves: list[np.ndarray] = []
+        self.moments: list[np.ndarray] = []
+        self.measured: list[tuple[str, str, bool]] = []  # file, condition, and whether the trial was kept
+        self.quality: list[np.ndarray] = []
+        self.notes: Counter[str] = Counter()
+        self.faults: Counter[str] = Counter()  # why the settings, not the files, cost a trial
+        self.lacking: dict[str, Counter[str]] = defaultdict(Counter)  # by condition: trials without a channel
+        self.landmarks = Landmarks(study.sfreq)
+        self.example = np.empty((len(study.channels), 0))
+        self.example_condition = ""
+
+    def add(self, recording: Recording) -> list[str]:
+        """Measure a recording. Returns, for each of its trials, the reason if it is left out."""
+        study = self.study
+        self.notes.update(recording.notes)
+        if study.approximation:
+            outcomes = list(_from_amplitudes(recording, study, self.settings, self.scales))
+        else:
+            outcomes = self._from_signal(recording)
+        for trial, found in zip(recording.trials, outcomes, strict=True):
+            seconds = np.nan if study.approximation else (trial.stop - trial.start) / study.sfreq
+            self.ledger.append(_Fate(trial.condition, trial.item, trial.block, seconds, found.left_out))
+            if found.fault:
+                self.faults[found.fault] += 1
+            if found.quality is not None:
+                self.measured.append((recording.file, trial.condition, not found.left_out))
+                self.quality.append(found.quality)
+            if found.F is not None and found.moments is not None:
+                self.kept.append(trial)
+                self.curves.append(found.F)
+                self.moments.append(found.moments)
+                self._offer_example(recording, trial)
+        return [found.left_out for found in outcomes]
+
+    def _from_signal(self, recording: Recording) -> list[_Found]:
+        study, shortest = self.study, self.settings.shortest_trial
+        outcomes = [_Found(trial.left_out or TOO_SHORT) for trial in recording.trials]
+        taken = {
+            place: trial
+            for place, trial in enumerate(recording.trials)
+            if not trial.left_out and (trial.stop - trial.start) / study.sfreq >= shortest
+        }
+        if not taken:
+            return outcomes
+        results, power = _of_trials(recording.data, list(taken.values()), study, self.settings, self.scales)
+        self.landmarks.add(recording.file, power, [(trial.start, trial.stop) for trial in taken.values()])
+        rows = zip(study.channels, recording.data, strict=True)
+        unusable = [name for name, row in rows if not np.isfinite(row).all()]
+        for (place, trial), found in zip(taken.items(), results, strict=True):
+            outcomes[place] = found
+            if not found.left_out:
+                self.lacking[trial.condition].update(unusable)
+        return outcomes
+
+    def _offer_example(self, recording: Recording, trial: Trial) -> None:
+        """The example is the first trial of 4 s or more; failing that, the longest."""
+        sfreq = self.study.sfreq
+        if self.example.shape[1] < min(4 * sfreq, trial.stop - trial.start):
+            longest = round(max(EXAMPLE_SECONDS, self.settings.shortest_trial) * sfreq)
+            stop = min(trial.stop, trial.start + longest)
+            self.example = np.array(recording.data[:, trial.start : stop], np.float64)
+            self.example_condition = trial.condition
+
+    def entry(self) -> xr.Dataset:
+        """What the cache keeps."""
+        if not self.kept:
+            reasons = Counter(fate.left_out for fate in self.ledger)
+            raise _nothing_usable(self.subject, reasons, self.faults, self.notes, self.settings)
+        curves, in_microvolts = np.array(self.curves), {"units": "µV"}
+        conditions = np.array([trial.condition for trial in self.kept])
+        mean_F = [quality._mean(curves[conditions == name]) for name in self.study.conditions]
+        variables: dict[str, Any] = {
+            "F": (("trial", "channel", "scale"), curves.astype(np.float32), in_microvolts),
+            "mean_F": (("condition", "channel", "scale"), np.array(mean_F), in_microvolts),
+            "example": (("recorded_channel", "time"), self.example, in_microvolts),
+        }
+        attrs = {
+            "ledger": json.dumps(self.ledger),
+            "notes": json.dumps(self.faults + self.notes),
+            "example_condition": self.example_condition,
+        }
+        for (name, units), values in zip(MOMENTS.items(), np.stack(self.moments, axis=1), strict=True):
+            variables[name] = ("trial", "channel"), values, {"units": units}
+        if self.quality:
+            variables["quality"] = (
+                ("measured_trial", "channel", "measure"),
+                np.array(self.quality, np.float32),
+            )
+            attrs["measured"] = json.dumps(self.measured)
+            attrs["lacking"] = json.dumps(self.lacking)
+        if (amplitudes := _band_amplitudes(self.kept)) is not None:
+            dims = ("trial", "source_band", "recorded_channel")
+            variables["band_amplitude"] = dims, amplitudes, in_microvolts
+        if any(trial.characters for trial in self.kept):
+            variables["characters"] = "trial", [trial.characters for trial in self.kept]
+        coords = {
+            "channel": list(self.settings.channels),
+            "scale": self.scales,
+            "condition": list(self.study.conditions),
+        }
+        return self.landmarks.stored_in(xr.Dataset(variables, coords, attrs))
+
+
+def _band_amplitudes(trials: list[Trial]) -> np.ndarray | None:
+    """The source's own amplitudes, (trial, band, channel); None if it has none."""
+    given = [trial.band_amplitudes for trial in trials]
+    first = next((own for own in given if own is not None), None)
+    if first is None:
+        return None
+    absent = np.full(first.shape, np.nan)
+    return np.array([absent if own is None else own for own in given], np.float32)
 
 
 def _nothing_usable(
@@ -163,31 +242,23 @@ def _rejected(settings: Settings) -> str:
     return f"rejected (over {settings.reject or np.inf:g} µV)"
 
 
-def _from_signal(
-    recording: Recording, study: Study, settings: Settings, scales: np.ndarray
-) -> Iterator[_Found]:
-    wanted = [
-        not trial.left_out and (trial.stop - trial.start) / study.sfreq >= settings.shortest_trial
-        for trial in recording.trials
-    ]
-    taken = list(compress(recording.trials, wanted))
-    results = iter(_of_trials(recording.data, taken, study, settings, scales) if taken else ())
-    for trial, take in zip(recording.trials, wanted, strict=True):
-        yield next(results) if take else _Found(trial.left_out or TOO_SHORT)
+def _channel_groups(settings: Settings, samples: int) -> list[Settings]:
+    """The settings for as many channels at a time as may be preprocessed together."""
+    step = max(_PREPARED // samples, 1)
+    firsts = range(0, len(settings.channels), step)
+    return [replace(settings, channels=settings.channels[first : first + step]) for first in firsts]
 
 
 def _of_trials(
     data: np.ndarray, trials: list[Trial], study: Study, settings: Settings, scales: np.ndarray
-) -> list[_Found]:
+) -> tuple[list[_Found], np.ndarray]:
+    """What each trial gave, and the recording's power over all channels at each sample."""
     longest = max(trial.stop - trial.start for trial in trials)
-    step = max(_PREPARED // max(data.shape[1], 2 * longest), 1)
     # In a trial where nothing moves, the filter would still ring with what came before.
     moves = np.array([any(np.ptp(row) > 0 for row in data[:, t.start : t.stop]) for t in trials])
-    groups = (
-        replace(settings, channels=settings.channels[first : first + step])
-        for first in range(0, len(settings.channels), step)
-    )
-    parts = [_of_channels(data, trials, moves, study, group, scales) for group in groups]
+    power = np.zeros(data.shape[1])
+    groups = _channel_groups(settings, max(data.shape[1], 2 * longest))
+    parts = [_of_channels(data, trials, moves, study, group, scales, power) for group in groups]
     curves, statistics, measured = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
     dead = np.isnan(measured[..., 0]).all(axis=1)
     fault = _fault_of_reference(data, study, settings) if dead.all() else ""
@@ -199,7 +270,7 @@ def _of_trials(
             found.append(_Found(_rejected(settings), quality=measures))
         else:
             found.append(_Found("", F, described.T, measures))
-    return found
+    return found, power
 
 
 def _of_channels(
@@ -209,8 +280,12 @@ def _of_channels(
     study: Study,
     settings: Settings,
     scales: np.ndarray,
+    power: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """F, the moments and the measures of quality, each (trial, channel, ...) and NaN where unusable."""
+    """F, the moments and the measures of quality, each (trial, channel, ...) and NaN where unusable.
+
+    These channels' power at each sample is added to ``power``.
+    """
     clean = referenced(data, study, settings)
     batches = _batches(trials, len(clean))
 
@@ -221,6 +296,9 @@ def _of_channels(
     # Before the filters, whose slopes would hide the level beside the line.
     hums = [quality.hum_power(rows(batch), study.sfreq, settings) for batch in batches]
     clean = filtered(clean, study.sfreq, settings)
+    for row in clean:
+        if np.isfinite(level := row.mean()):
+            power += (row - level) ** 2
     F, described, measured = (
         np.full((len(trials), len(clean), width), np.nan)
         for width in (len(scales), len(MOMENTS), quality.MEASURES)
@@ -235,7 +313,9 @@ def _of_channels(
             x = x if usable.all() else x[usable.ravel()]
             places, channels = np.nonzero(usable)
             at = np.array(batch)[places], channels
-            F[at], described[at] = fluctuation(x, scales).values, moments(x).T
+            with MAY_WARN:
+                F[at] = fluctuation(x, scales).values
+            described[at] = moments(x).T
     return F, described, measured
 
 

@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zucolib.analysis._duplicates import Source, find_duplicates
+from zucolib.analysis._record import record_of, with_record
+from zucolib.analysis._recordings import make_record
 from zucolib.analysis.cache import made_with
-from zucolib.analysis.features import MOMENTS, TOO_SHORT, features_of, needs_files
+from zucolib.analysis.features import MOMENTS, TOO_SHORT, _ledger_of, features_of, needs_files
 from zucolib.analysis.preprocess import preprocess
 from zucolib.analysis.quality import judge, table
 from zucolib.analysis.settings import Settings, positive, why_not_average
@@ -61,7 +64,7 @@ class Results:
         ``outlying``, and the share by which these raise the mean of F, ``outlying_effect``. How many trials
         were ``rejected`` because of this channel. A subject whose signal was not at hand has no rows.
     warnings
-        Those rows of ``notes`` that warn of a bad signal.
+        Those rows of ``notes`` that warn of a bad signal, or of one recording under two names.
     made_with
         For each subject, the versions of the computation and of the libraries that made the features.
     """
@@ -162,26 +165,45 @@ def load(
     trial_length: float | None = None,
     scale_range: Sequence[float] | None = None,
 ) -> Results:
-    """Compute the features of a study, or read them from the cache. Missing files are downloaded.
+    """Compute F(n) of every trial of a study, or read it from the cache. Missing files are downloaded.
 
     Parameters
     ----------
-    study
-        A study, or anything that `open_study` takes.
-    subject
+    study : str, path or Study
+        A study's name, a recording, a manifest or a data folder: anything that `open_study` takes.
+    subject : str, list of str or None
         ``"all"``, one name, or a list of names. None takes the study's default set.
-    reference, channels, band, filter_order
-        The preprocessing, as in `Settings`; ``band`` is in Hz.
-    notch
+    reference : str
+        ``"average"``, or ``"recorded"``, or one or several channels such as ``"M1,M2"``.
+    channels : str or list of str
+        ``"default"`` for the study's own choice, ``"all"``, or names.
+    band : (low, high) or None
+        The edges of the band-pass in Hz. None leaves it out.
+    filter_order : int
+        Of that Butterworth filter, which is run forwards and backwards.
+    notch : float, optional
         Remove mains hum at this frequency in Hz, and at its multiples.
-    reject
+    reject : float, optional
         Leave out the trials in which a preprocessed channel spans more than this, in µV peak to peak.
-    by
-        Split the conditions by a session, a group or the like, as in `open_study`.
-    trial_length
-        The length in s of the trials that a recording is cut into.
-    scale_range
+    by : str, optional
+        Split the conditions by a session, a group or another column.
+    trial_length : float, optional
+        The length in s of the trials that a recording is cut into; 5 by default.
+    scale_range : (from, to), optional
         The shortest and the longest window in s; by default 0.02 and 0.25. A trial needs four of the longest.
+
+    Returns
+    -------
+    Results
+        ``F`` (subject, condition, channel, scale) in µV, the single ``trials``, their ``quality``, and
+        ``notes`` on what was left out. `measure`, `exponents` and the tests of `zucolib.stats` take it.
+
+    Examples
+    --------
+    >>> import zucolib as zl
+    >>> results = zl.load("simulated-deap:subjects=6,trials=4", channels="F3,O1")
+    >>> results.F.dims, results.trials.sizes["trial"]
+    (('subject', 'condition', 'channel', 'scale'), 24)
     """
     study = open_study(
         study, by=by or None, trial_length=positive(trial_length, "The trial length", "seconds")
@@ -202,61 +224,79 @@ def gather(study: Study, subjects: tuple[str, ...], resolved: Settings) -> Resul
         columns=["subject", *_LEDGER],
     )
     kept = ledger[ledger.left_out == ""]
-    names = [
-        name for name in ("F", *MOMENTS, "band_amplitude") if all(name in part for part in parts.values())
-    ]
-    trials = xr.concat(
-        [part[names] for part in parts.values()], "trial", combine_attrs="override"
-    ).drop_attrs(deep=False)
-    trials = trials.assign_coords(
-        {name: ("trial", np.array(kept[name].tolist())) for name in kept.columns[:-1]}
-    )
-    if all("characters" in part for part in parts.values()):
-        trials.coords["characters"] = ("trial", np.concatenate([part.characters for part in parts.values()]))
-    if study.split:
-        base, level = np.array([study.split[name] for name in kept.condition]).T
-        trials = trials.assign_coords(base_condition=("trial", base), level=("trial", level))
-    if "recorded_channel" in trials.dims:
-        trials = trials.assign_coords(recorded_channel=list(study.channels))
     present = [name for name in study.conditions if name in set(kept.condition)]
     F = xr.concat([part.mean_F for part in parts.values()], "subject").assign_coords(subject=list(subjects))
     F = F.sel(condition=present).rename("F")
 
-    first = parts[subjects[0]]
-    example = xr.DataArray(
-        first.example.values,
-        {"channel": list(study.channels), "time": np.arange(first.sizes["time"]) / study.sfreq},
-        attrs={"units": "µV", "subject": subjects[0], "condition": first.attrs["example_condition"]},
-    )
-    judged = {name: judge(part, resolved) for name, part in parts.items() if "quality" in part}
-    warnings = [(name, text, 1) for name, (_, texts) in judged.items() for text in texts]
+    quality_rows, warnings = [], []
+    for name, part in parts.items():
+        if "quality" in part:
+            rows, texts = judge(part, resolved)
+            quality_rows += rows
+            warnings += [(name, text, 1) for text in texts]
+    quality = table(quality_rows)
+    duplicates = find_duplicates(parts)
+    warnings = _of_duplicates(duplicates) + warnings
     notes = [(name, *note) for name, part in parts.items() for note in _notes(part, study, resolved).items()]
+    record = make_record(study, resolved, parts, quality, duplicates)
     return Results(
         study,
         resolved,
         subjects,
-        F=described(F, study),
-        trials=described(trials, study),
+        F=with_record(described(F, study), record),
+        trials=described(_joined_trials(study, list(parts.values()), kept), study),
         ledger=ledger,
         notes=pd.DataFrame(warnings + notes, columns=_NOTES),
-        example=described(example, study),
+        example=described(_example(study, subjects[0], parts[subjects[0]]), study),
         inputs={name: part.attrs["input"] for name, part in parts.items()},
-        quality=table([row for rows, _ in judged.values() for row in rows]),
+        quality=quality,
         warnings=pd.DataFrame(warnings, columns=_NOTES),
         made_with={name: made_with(part) for name, part in parts.items()},
     )
 
 
+def _joined_trials(study: Study, parts: list[xr.Dataset], kept: pd.DataFrame) -> xr.Dataset:
+    """All subjects' trials, labelled from the rows of the ledger that were ``kept``."""
+    names = [name for name in ("F", *MOMENTS, "band_amplitude") if all(name in part for part in parts)]
+    trials = xr.concat([part[names] for part in parts], "trial", combine_attrs="override")
+    labels = {name: ("trial", np.array(kept[name].tolist())) for name in kept.columns.drop("left_out")}
+    trials = trials.drop_attrs(deep=False).assign_coords(labels)
+    if all("characters" in part for part in parts):
+        trials.coords["characters"] = ("trial", np.concatenate([part.characters for part in parts]))
+    if study.split:
+        base, level = np.array([study.split[name] for name in kept.condition]).T
+        trials = trials.assign_coords(base_condition=("trial", base), level=("trial", level))
+    if "recorded_channel" in trials.dims:
+        trials = trials.assign_coords(recorded_channel=list(study.channels))
+    return trials
+
+
+def _example(study: Study, subject: str, features: xr.Dataset) -> xr.DataArray:
+    return xr.DataArray(
+        features.example.values,
+        {"channel": list(study.channels), "time": np.arange(features.sizes["time"]) / study.sfreq},
+        attrs={"units": "µV", "subject": subject, "condition": features.attrs["example_condition"]},
+    )
+
+
+def _of_duplicates(pairs: list[tuple[Source, Source]]) -> list[tuple[str, str, int]]:
+    """A warning for each subject of each pair."""
+    warnings = []
+    for first, second in pairs:
+        text = f"The same recording appears twice: as {first}, and as {second}. Leave one of them out."
+        warnings += [(subject, text, 1) for subject in dict.fromkeys([first.subject, second.subject])]
+    return warnings
+
+
 def _notes(features: xr.Dataset, study: Study, settings: Settings) -> Counter[str]:
     notes = Counter(json.loads(features.attrs["notes"]))
-    for channel, count in features["sd"].isnull().sum("trial").to_series().items():
+    gaps = np.isnan(features["sd"].values).sum(axis=0)
+    for channel, count in zip(settings.channels, gaps.tolist(), strict=True):
         if count and channel == settings.reference:
             notes[f"{channel} is the reference, so it has no signal of its own and is left out."] = 1
         elif count:
             notes[f"{channel} has no usable signal in a trial, and is left out of it."] = count
-    if settings.scale_range and (
-        short := sum(row[-1] == TOO_SHORT for row in json.loads(features.attrs["ledger"]))
-    ):
+    if settings.scale_range and (short := sum(fate.left_out == TOO_SHORT for fate in _ledger_of(features))):
         notes[f"A trial under {settings.shortest_trial:g} s is too short for the largest scale."] = short
     if why := why_not_average(study).rstrip("."):
         if settings.reference in ("recorded", study.reference):
@@ -279,4 +319,4 @@ def mean_moments(results: Results) -> xr.Dataset:
         by_cell = trials[name].to_pandas().groupby(keys).mean().rename_axis(["subject", "condition"])
         values = by_cell.stack().to_xarray().reindex_like(results.F)
         means[name] = values.assign_attrs(units=units, long_name=_TITLES.get(name, name))
-    return described(means, results.study)
+    return with_record(described(means, results.study), record_of(results.F))

@@ -1,33 +1,34 @@
 """One subject's unbroken stretches of EEG, and the F of a band's envelope in each of them."""
 
 import json
-import math
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
-from itertools import groupby, islice
+from functools import lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from zucolib.analysis.cache import cache_path, cached
-from zucolib.analysis.features import features_of
+from zucolib.analysis._notes import collected
+from zucolib.analysis.cache import cache_path
+from zucolib.analysis.features import _Fate
 from zucolib.analysis.preprocess import filtered, referenced
 from zucolib.analysis.settings import Settings
-from zucolib.errors import DataWarning, UserError
-from zucolib.fractal import earliest_fit, phase_randomised, window_sums
-from zucolib.fractal.bands import Band, filter_reach
-from zucolib.fractal.envelopes import slow_envelopes
+from zucolib.errors import UserError
+from zucolib.fractal import earliest_fit
+from zucolib.fractal.bands import Band
 from zucolib.fractal.ranges import USUAL_END
+from zucolib.fractal.surrogates import _with_shared_phases
+from zucolib.fractal.windows import _band_scales, _BandSums, _sums_of_rows
 from zucolib.studies import Recording, Study, Trial
 
 SHORTEST = 20.0  # s: without a fit from the user, a shorter stretch is a trial more than a recording
 LEAST_SHARE = 0.25  # of a condition's EEG that must lie in long stretches, if they are to stand for it
 VERSIONS = ("whole", "first_half", "second_half", "shuffled")  # of each stretch
 _ROUNDING = 2  # samples that rounded onsets can leave between trials that abut
+_NEARLY = 0.99  # of the shortest length will do, as trials are rounded to whole samples
 _AT_ONCE = 2**22  # samples, so that a long recording is never copied whole
 _CYCLES = 3.0  # the length of a band's filter, as in zucolib.dfa
 
@@ -46,7 +47,10 @@ class Request(NamedTuple):
 
     def limits(self, band: Band) -> tuple[float, float]:
         """The range over which F is measured: the user's, or the widest that may be chosen for them."""
-        return self.fit or ((start := earliest_fit(band)), max(USUAL_END, 10 * start))
+        if self.fit:
+            return self.fit
+        start = _earliest_fit(band)
+        return start, max(USUAL_END, 10 * start)
 
     def scales(self, band: Band, sfreq: float) -> np.ndarray:
         """The window lengths in s. A band or a fit that cannot be used raises a UserError."""
@@ -60,7 +64,12 @@ class Request(NamedTuple):
 
 @lru_cache
 def _scales(band: Band, limits: tuple[float, float], sfreq: float) -> np.ndarray:
-    return window_sums(np.sin(np.arange(16.0)), sfreq, band=band, fit=limits)["scale"].values
+    return _band_scales(band, limits, sfreq, _CYCLES)
+
+
+@lru_cache
+def _earliest_fit(band: Band) -> float:
+    return earliest_fit(band)
 
 
 def stretches(trials: Sequence[Trial], left_out: Sequence[str]) -> list[tuple[str, int, int]]:
@@ -98,126 +107,134 @@ def envelopes_of(
     The stretches have their ``seconds``, and the attribute ``conditions``. An entry is None if the files
     that it needs were dropped: they are not downloaded again unasked.
     """
-    measured: dict[Band, xr.Dataset] = {}
+    from zucolib.analysis._subject import Wanted, entries_of  # which is built on this module
 
-    def compute(band: Band) -> xr.Dataset:
-        if band not in measured:  # the files are read once, for this band and all that follow it
-            rest = request._replace(bands=request.bands[request.bands.index(band) :])
-            measured.update(_measure(study, subject, resolved, rest))
-        return measured[band]
-
-    found: dict[Band, xr.Dataset | None] = {}
-    for band in request.bands:
-        key = _key(resolved, request, band)
-        try:
-            found[band] = cached(study, subject, "envelope", key, partial(compute, band), download=False)
-        except FilesGone:
-            found[band] = None
-    return found
+    entries = entries_of(study, subject, Wanted(resolved, request))
+    return dict(zip(request.bands, entries, strict=True))
 
 
 def _key(settings: Settings, request: Request, band: Band) -> dict[str, Any]:
     return settings.parameters() | {"envelope": band[1:], "fit": request.fit}
 
 
-def _may_be_long(ledger: Ledger, shortest: float) -> bool:
+def _may_be_long(ledger: Sequence[_Fate], shortest: float) -> bool:
     """Whether a condition could have enough long stretches, if all its successive trials abutted.
 
     If none could, as with sentences in mixed order, the files need not be read.
     """
     runs = defaultdict(list)
-    for condition, rows in groupby((row for row in ledger if not row[-1]), lambda row: row[0]):
-        runs[condition].append(sum(row[3] for row in rows))
-    return any(sum(s for s in own if s >= 0.99 * shortest) >= LEAST_SHARE * sum(own) for own in runs.values())
+    kept = (fate for fate in ledger if not fate.left_out)
+    for condition, run in groupby(kept, lambda fate: fate.condition):
+        runs[condition].append(sum(fate.seconds for fate in run))
+    for lengths in runs.values():
+        long = [seconds for seconds in lengths if seconds >= _NEARLY * shortest]
+        if sum(long) >= LEAST_SHARE * sum(lengths):
+            return True
+    return False
 
 
-def _read(study: Study, subject: str) -> Iterator[Recording]:
-    try:
-        yield from study.read(subject)
-    except (UserError, OSError) as error:
-        if not study.discard:
-            raise
-        raise FilesGone(str(error)) from None
+class _Stretch(NamedTuple):
+    """What one stretch gave in one band."""
+
+    condition: str
+    seconds: float
+    F: np.ndarray  # (version, channel, scale), like windows
+    windows: np.ndarray
+    amplitude: np.ndarray  # (channel,)
 
 
-def _measure(study: Study, subject: str, settings: Settings, request: Request) -> dict[Band, xr.Dataset]:
-    ledger = json.loads(features_of(study, subject, settings).attrs["ledger"])
-    shortest = {band: request.shortest(band, study.sfreq) for band in request.bands}
-    fates = (row[-1] for row in ledger)
-    rows: dict[Band, list[tuple[Any, ...]]] = {band: [] for band in request.bands}
-    notes: dict[str, None] = {}
-    for recording in _read(study, subject) if _may_be_long(ledger, min(shortest.values())) else ():
-        left_out = list(islice(fates, len(recording.trials)))
+class _EnvelopeCollector:
+    """Makes one subject's entry for each band from the recordings, which it is given one at a time."""
+
+    def __init__(self, study: Study, settings: Settings, request: Request) -> None:
+        self.study, self.settings, self.request = study, settings, request
+        self.stretches: dict[Band, list[_Stretch]] = {band: [] for band in request.bands}
+        self.notes: list[str] = []
+
+    def needs_signal(self, ledger: Sequence[_Fate]) -> bool:
+        """Whether the files are worth reading, to judge by the subject's trials."""
+        shortest = min(self.request.shortest(band, self.study.sfreq) for band in self.request.bands)
+        return _may_be_long(ledger, shortest)
+
+    def add(self, recording: Recording, left_out: Sequence[str]) -> None:
+        """Measure a recording's stretches. ``left_out`` holds each trial's fate in the analysis."""
         for condition, start, stop in stretches(recording.trials, left_out):
-            seconds = (stop - start) / study.sfreq
-            if bands := tuple(band for band in request.bands if seconds >= shortest[band] - 1e-9):
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", DataWarning)
-                    found = _of_stretch(
-                        recording.data[:, start:stop], study, settings, request._replace(bands=bands)
-                    )
-                notes |= {f"{condition}: {w.message}": None for w in caught if w.category is DataWarning}
-                for band in bands:
-                    rows[band].append((condition, seconds, *found[band]))
-        del recording  # before the next one is read
-    return {
-        band: _entry(own, settings.channels, request.scales(band, study.sfreq)).assign_attrs(
-            notes=json.dumps(list(notes))
-        )
-        for band, own in rows.items()
-    }
+            seconds = (stop - start) / self.study.sfreq
+            bands = [band for band in self.request.bands if self._is_long_enough(seconds, band)]
+            if not bands:
+                continue
+            with collected() as notes:
+                found = self._measure(recording.data[:, start:stop], condition, bands)
+            self.notes += [f"{condition}: {note}" for note in notes]
+            for band, stretch in zip(bands, found, strict=True):
+                self.stretches[band].append(stretch)
+
+    def _is_long_enough(self, seconds: float, band: Band) -> bool:
+        shortest = self.request.shortest(band, self.study.sfreq)
+        if self.request.fit:  # the longest window has to fit
+            return seconds >= shortest - 1e-9
+        return seconds >= _NEARLY * shortest
+
+    def _measure(self, data: np.ndarray, condition: str, bands: list[Band]) -> list[_Stretch]:
+        """One stretch, which is (all the study's channels, time) in µV, in each band."""
+        sfreq, names = self.study.sfreq, np.array(self.settings.channels)
+        scales = [self.request.scales(band, sfreq) for band in bands]
+        found = []
+        for own in scales:
+            shape = (len(VERSIONS), len(names), len(own))
+            blank = np.full(shape, np.nan), np.zeros(shape, int), np.full(len(names), np.nan)
+            found.append(_Stretch(condition, data.shape[1] / sfreq, *blank))
+
+        step = max(_AT_ONCE // data.shape[1], 1)
+        for first in range(0, len(names), step):
+            # The envelope has a filter of its own. The band-pass of the trials would cut into a slow band.
+            some = replace(self.settings, channels=self.settings.channels[first : first + step], band=None)
+            x = referenced(data, self.study, some)
+            live = np.flatnonzero(np.isfinite(x[:, 0]))
+            if not live.size:
+                continue
+            x = filtered(x if len(live) == len(x) else x[live], sfreq, some)
+            rows = first + live
+            for version, by_band in enumerate(_versions(x, names[rows], sfreq, bands, scales)):
+                for stretch, sums in zip(found, by_band, strict=True):
+                    stretch.F[version, rows] = sums.F
+                    stretch.windows[version, rows] = sums.windows
+                    if VERSIONS[version] == "whole":
+                        stretch.amplitude[rows] = sums.amplitude
+        return found
+
+    def entries(self) -> list[xr.Dataset]:
+        """What the cache keeps, for each band."""
+        return [self._entry(band) for band in self.request.bands]
+
+    def _entry(self, band: Band) -> xr.Dataset:
+        own, scales = self.stretches[band], self.request.scales(band, self.study.sfreq)
+        channels = len(self.settings.channels)
+        dims, shape = ("stretch", "version", "channel", "scale"), (-1, len(VERSIONS), channels, len(scales))
+        F = np.array([stretch.F for stretch in own], float).reshape(shape)
+        windows = np.array([stretch.windows for stretch in own], np.int32).reshape(shape)
+        amplitude = np.array([stretch.amplitude for stretch in own], float).reshape(-1, channels)
+        variables = {
+            "F": (dims, F, {"units": "µV"}),
+            "windows": (dims, windows),
+            "amplitude": (("stretch", "channel"), amplitude),
+            "seconds": ("stretch", np.array([stretch.seconds for stretch in own], float)),
+        }
+        attrs = {
+            "conditions": json.dumps([stretch.condition for stretch in own]),
+            "notes": json.dumps(list(dict.fromkeys(self.notes))),
+        }
+        return xr.Dataset(variables, {"scale": scales}, attrs)
 
 
-def _entry(rows: list[tuple[Any, ...]], channels: Sequence[str], scales: np.ndarray) -> xr.Dataset:
-    conditions, seconds, F, windows, amplitude = zip(*rows, strict=True) if rows else [()] * 5
-    dims, shape = ("stretch", "version", "channel", "scale"), (-1, len(VERSIONS), len(channels), len(scales))
-    return xr.Dataset(
-        {
-            "F": (dims, np.array(F, float).reshape(shape), {"units": "µV"}),
-            "windows": (dims, np.array(windows, np.int32).reshape(shape)),
-            "amplitude": (("stretch", "channel"), np.array(amplitude, float).reshape(-1, len(channels))),
-            "seconds": ("stretch", np.array(seconds, float)),
-        },
-        {"scale": scales},
-        {"conditions": json.dumps(conditions)},
-    )
-
-
-def _of_stretch(
-    data: np.ndarray, study: Study, settings: Settings, request: Request
-) -> dict[Band, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """F, windows and mean amplitude of one stretch, which is (all the study's channels, time) in µV."""
-    names, sfreq, half = np.array(settings.channels), study.sfreq, data.shape[1] // 2
-    found = {}
-    for band in request.bands:
-        shape = (len(VERSIONS), len(names), len(request.scales(band, sfreq)))
-        found[band] = np.full(shape, np.nan), np.zeros(shape, int), np.full(len(names), np.nan)
-    step = max(_AT_ONCE // data.shape[1], 1)
-    for first in range(0, len(names), step):
-        # The envelope has a filter of its own. The band-pass of the trials would cut into a slow band.
-        some = replace(settings, channels=settings.channels[first : first + step], band=None)
-        x = referenced(data, study, some)
-        if not (live := np.flatnonzero(np.isfinite(x[:, 0]))).size:
-            continue
-        x, rows = filtered(x[live], sfreq, some), first + live
-        whole = xr.DataArray(x, {"channel": names[rows]}, ("channel", "time"))
-        with warnings.catch_warnings():  # the whole stretch has said it all
-            warnings.simplefilter("ignore", DataWarning)
-            # Every channel gets the same phases, so its result does not depend on which others were chosen.
-            others = [x[:, :half], x[:, half:], np.array([phase_randomised(row, seed=0) for row in x])]
-        for band, (F, windows, amplitude) in found.items():
-            for index, version in enumerate([whole, *others]):
-                with warnings.catch_warnings():
-                    if index:
-                        warnings.simplefilter("ignore", DataWarning)
-                    sums = window_sums(version, sfreq, band=band, fit=request.limits(band), cycles=_CYCLES)
-                F[index, rows], windows[index, rows] = sums["F"].values, sums["windows"].values
-            amplitude[rows] = _mean_amplitude(x, sfreq, band)
+def _versions(
+    x: np.ndarray, channels: np.ndarray, sfreq: float, bands: list[Band], scales: list[np.ndarray]
+) -> list[list[_BandSums]]:
+    """For each of `VERSIONS` of the rows of ``x``, the sums in each band."""
+    half = x.shape[1] // 2
+    found = [_sums_of_rows(x, channels, sfreq, bands, scales, _CYCLES, amplitude=True)]
+    with collected():  # and dropped: the whole stretch has said it all
+        # Every channel gets the same phases, so its result does not depend on which others were chosen.
+        for version in x[:, :half], x[:, half:], _with_shared_phases(x, seed=0):
+            found.append(_sums_of_rows(version, channels, sfreq, bands, scales, _CYCLES))
     return found
-
-
-def _mean_amplitude(x: np.ndarray, sfreq: float, band: Band) -> np.ndarray:
-    low, high = filter_reach(band[1:], sfreq, _CYCLES)
-    wanted = [(band[1:], 10 * math.ceil((high - low) / 8))]  # a rate that holds all that the filter passes
-    parts = slow_envelopes(list(x), np.abs(x).max(axis=1), sfreq, wanted, _CYCLES)
-    return np.concatenate([values.mean(axis=1) for _, _, values in parts])

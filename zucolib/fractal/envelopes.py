@@ -19,6 +19,7 @@ from zucolib.fractal.dfa import fluctuation
 
 SINGLE_PRECISION = 1e-4  # a band weaker than this share of the signal's peak is redone in double precision
 ROWS_AT_ONCE = 8
+_FFT_ROWS = 4  # scipy transforms so many rows at once, in the time of one that is left over
 
 
 def known_rates(batch: Batch) -> np.ndarray:
@@ -75,13 +76,23 @@ def _without(batch: Batch, dropped: np.ndarray) -> Batch:
     return result._replace(along=xr.Dataset(coords=batch.along).isel({batch.time: times}).coords)
 
 
+def _rows_for_fft(count: int, size: int, kind: type) -> np.ndarray:
+    """Room for ``count`` rows, and after them the rows of zeros that make their transform quickest."""
+    spare = -count % _FFT_ROWS if count % _FFT_ROWS > 1 else 0
+    rows: np.ndarray = np.empty((count + spare, size), kind)
+    rows[count:] = 0
+    return rows
+
+
 def _padded(rows: list[np.ndarray], gains: np.ndarray, pad: int, size: int, kind: type) -> np.ndarray:
     """Rows of one length, centred and scaled, each continued past both ends by its odd mirror image.
 
     The transform is circular, so what precedes the first sample stands at the far end.
+    Rows of zeros may follow.
     """
     length = rows[0].size
-    padded: np.ndarray = np.empty((len(rows), size), kind)
+    room = _rows_for_fft(len(rows), size, kind)
+    padded = room[: len(rows)]
     for row, gain, out in zip(rows, gains, padded, strict=True):
         row = row if 1e-20 < gain < 1e20 else row / gain
         # Any level near the mean will do: the filter passes none of it.
@@ -91,7 +102,7 @@ def _padded(rows: list[np.ndarray], gains: np.ndarray, pad: int, size: int, kind
     )
     padded[:, length + pad : size - pad] = 0
     padded[:, size - pad :] = 2 * padded[:, :1] - padded[:, pad:0:-1]
-    return padded
+    return room
 
 
 def slow_envelopes(
@@ -119,19 +130,17 @@ def slow_envelopes(
         gains = np.where((peaks[part] > 1e-20) & (peaks[part] < 1e20), 1.0, peaks[part])[:, None]
 
         for index, ((_, rate), (first, weight)) in enumerate(zip(bands, weights, strict=True)):
-            points, result = (
-                round(rate * size / sfreq),
-                np.empty((gains.size, math.ceil(length * rate / sfreq - 1e-6))),
-            )
-            wanted = np.ones(gains.size, bool)
+            points = round(rate * size / sfreq)
+            count, kept = gains.size, math.ceil(length * rate / sfreq - 1e-6)
+            result = np.empty((count, kept))
+            wanted = np.ones(count, bool)
             for kind in np.float32, np.float64:
                 if kind not in spectra:
-                    spectra[kind] = fft.rfft(
-                        _padded(rows[part], peaks[part], pad, size, kind), overwrite_x=True
-                    )
+                    padded = _padded(rows[part], peaks[part], pad, size, kind)
+                    spectra[kind] = fft.rfft(padded, overwrite_x=True)
                 bins = spectra[kind][:, first : first + weight.size] * weight.astype(kind)
-                amplitude = np.abs(fft.ifft(bins, points, norm="forward")[:, : result.shape[1]])
-                result[wanted] = amplitude[wanted]
+                amplitude = np.abs(fft.ifft(bins, points, norm="forward")[:count, :kept])
+                np.copyto(result, amplitude, where=True if wanted.all() else wanted[:, None])
                 wanted = ~(amplitude.mean(axis=1) > SINGLE_PRECISION * peaks[part] / gains[:, 0])
                 if not wanted.any():
                     break

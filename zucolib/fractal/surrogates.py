@@ -17,6 +17,7 @@ from zucolib.fractal._checks import warn, whole
 from zucolib.fractal._inputs import as_batch
 from zucolib.fractal._mne import is_mne
 from zucolib.fractal._time import Axis, time_axis
+from zucolib.fractal.envelopes import _rows_for_fft
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -86,6 +87,24 @@ def phase_randomised(x: Any, *, seed: Seed = None, axis: Axis = None) -> Any:
             return np.fft.irfft(spectrum, n) + series[..., :1]
 
     return _like(x, axis, batch, _surrogate(batch, randomise))
+
+
+def _with_shared_phases(rows: np.ndarray, seed: int) -> np.ndarray:
+    """What `phase_randomised` gives for each finite row of (row, time) by itself, to single precision."""
+    from scipy import fft
+
+    length = rows.shape[1]
+    # Without their level and their size, the rows keep all the digits that single precision has.
+    sizes = np.maximum(np.ptp(rows, axis=1, keepdims=True), np.finfo(float).tiny)
+    scaled = _rows_for_fft(len(rows), length, np.float32)
+    for row, size, out in zip(rows, sizes, scaled, strict=False):
+        np.divide(row - row[0], size, out=out, casting="same_kind")
+    spectrum = fft.rfft(scaled, overwrite_x=True)
+    free = spectrum[:, 1 : (length + 1) // 2]
+    free *= np.exp(2j * np.pi * np.random.default_rng(seed).random(free.shape[1])).astype(np.complex64)
+    randomised = fft.irfft(spectrum, length, overwrite_x=True)[: len(rows)] * sizes
+    randomised += rows[:, :1]
+    return randomised
 
 
 def iaaft(x: Any, *, seed: Seed = None, iterations: int = 100, axis: Axis = None) -> Any:

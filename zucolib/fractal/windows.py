@@ -1,7 +1,7 @@
 """The windows of one recording or stretch, summed so that they can be pooled with those of others."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -55,9 +55,7 @@ def window_sums(
     if bands and batch.band:
         warn("The input is an envelope already, so this is the envelope of an envelope. Leave band out.")
     if bands:
-        nyquist = known_rates(batch).min() / 2
-        if fast := [band.name for band in bands if band.high >= nyquist]:
-            raise UserError(f"The band {fast[0]} must end below half the sampling rate, {nyquist:g} Hz.")
+        _check_bands(bands, known_rates(batch).min())
     elif batch.rates is not None and np.isnan(batch.rates).any():
         raise UserError("Only some items of the list know their sampling rate. Give it as sfreq.")
     for name in "scale", "fit_from", "fit_to", *(["band", "low_hz", "high_hz"] if bands else []):
@@ -73,6 +71,12 @@ def window_sums(
         return sums.assign_coords(band=name, low_hz=low, high_hz=high).assign_attrs(cycles=batch.band[2])
     sums = _of_envelopes(batch, good, peaks, bands, fit, scales, order, overlap, cycles)
     return (sums.isel(band=0) if single else sums).assign_attrs(attrs, cycles=cycles)
+
+
+def _check_bands(bands: list[Band], sfreq: float) -> None:
+    for band in bands:
+        if band.high >= sfreq / 2:
+            raise UserError(f"The band {band.name} must end below half the sampling rate, {sfreq / 2:g} Hz.")
 
 
 def _dataset(
@@ -136,6 +140,30 @@ def _envelope_rate(band: Band, sfreq: float, cycles: float, shortest: float) -> 
     return unit * fft.next_fast_len(math.ceil(needed / unit), real=True)
 
 
+def _has_room(length: int, sfreq: float, band: Band, scales: np.ndarray, cycles: float) -> bool:
+    """Whether so many samples hold the band's filter, and the shortest of the scales, which are in s."""
+    return bool(length >= max(filter_samples(band.low, sfreq, cycles), scales[0] * sfreq - 1e-6))
+
+
+def _windows_of_envelopes(
+    values: np.ndarray, rate: int, sfreq: float, scales: np.ndarray, order: int, overlap: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """F and the number of windows, (row, scale), at those scales in s that the envelopes hold.
+
+    ``values`` is (row, time) at ``rate``, and comes from a signal at ``sfreq``; both are in Hz.
+    """
+    count, points = values.shape
+    sizes = np.rint(scales * rate).astype(np.int64)
+    sizes = sizes[sizes <= points]
+    steps = window_steps(sizes, overlap)
+    batch = Batch(frozen(values), np.arange(count + 1) * points, (), (), {})
+    tops = values.max(axis=1)
+    F = root_mean_variance(batch, tops > 0, tops, sizes, steps, order, False)
+    # A profile is a sum over samples, so F grows with their number.
+    F = np.where(tops[:, None] > 0, F * (sfreq / rate), 0)
+    return F, window_counts(batch.lengths, sizes, steps)
+
+
 def _of_envelopes(
     batch: Batch,
     good: np.ndarray,
@@ -166,29 +194,19 @@ def _of_envelopes(
     def analyse(chosen: np.ndarray) -> None:
         """Stretches of one length and rate."""
         length, sfreq = lengths[chosen[0]], rates[chosen[0]]
-        fitting = [
-            b for b, band in enumerate(bands)
-            if length >= max(filter_samples(band.low, sfreq, cycles), own[b][0] * sfreq - 1e-6)
-        ]  # fmt: skip
+        fitting = [b for b, band in enumerate(bands) if _has_room(length, sfreq, band, own[b], cycles)]
         if not fitting:
             return
         wanted = [(bands[b][1:], _envelope_rate(bands[b], sfreq, cycles, own[b][0])) for b in fitting]
         for part, k, values in slow_envelopes(
             [rows[i] for i in chosen], peaks[owners[chosen]], sfreq, wanted, cycles
         ):
-            b, rate, (count, points) = fitting[k], wanted[k][1], values.shape
-            sizes = np.rint(own[b] * rate).astype(np.int64)
-            sizes = sizes[sizes <= points]
-            steps, slow = (
-                window_steps(sizes, overlap),
-                Batch(frozen(values), np.arange(count + 1) * points, (), (), {}),
-            )
-            at = chosen[part, None], b, np.searchsorted(scales, own[b][: sizes.size])
-            tops, varies[chosen[part], b] = values.max(axis=1), ~is_steady(values)
-            found = root_mean_variance(slow, tops > 0, tops, sizes, steps, order, False)
-            # A profile is a sum over samples, so F grows with their number.
-            F[at] = np.where(tops[:, None] > 0, found * (sfreq / rate), 0)
-            windows[at], used[chosen[part], b] = window_counts(slow.lengths, sizes, steps), length
+            b, rate = fitting[k], wanted[k][1]
+            found, counts = _windows_of_envelopes(values, rate, sfreq, own[b], order, overlap)
+            at = chosen[part, None], b, np.searchsorted(scales, own[b][: found.shape[1]])
+            F[at], windows[at] = found, counts
+            used[chosen[part], b] = length
+            varies[chosen[part], b] = ~is_steady(values)
 
     usable = np.flatnonzero(good[owners])
     for length, sfreq in set(zip(lengths[usable], rates[usable], strict=True)):
@@ -210,3 +228,76 @@ def _of_envelopes(
         by_band, good, scales, (next(sums), next(sums), next(sums)), np.transpose(limits), ("band",)
     )
     return _with_rate(result, batch).assign_coords(band=names, low_hz=("band", low), high_hz=("band", high))
+
+
+class _BandSums(NamedTuple):
+    """One band's ``F`` and ``windows`` (row, scale), and the mean ``amplitude`` of each row."""
+
+    F: np.ndarray
+    windows: np.ndarray
+    amplitude: np.ndarray
+
+
+def _band_scales(band: Band, fit: tuple[float, float], sfreq: float, cycles: float) -> np.ndarray:
+    """The scales in s that `window_sums` takes for a fit with both limits, which need no signal."""
+    _check_bands([band], sfreq)
+    nothing = Batch(np.empty(0), np.zeros(1, np.int64), (), (), {})
+    return envelope_scales(nothing, np.empty(0, bool), band, fit, None, 1, cycles)[0]
+
+
+def _sums_of_rows(
+    x: np.ndarray,
+    channels: np.ndarray,
+    sfreq: float,
+    bands: list[Band],
+    scales: list[np.ndarray],
+    cycles: float,
+    amplitude: bool = False,
+) -> list[_BandSums]:
+    """`window_sums` of one unbroken (channel, time) in each band, at that band's own scales.
+
+    A study calls this for every stretch. So it labels nothing, and the bands share one Fourier transform.
+    """
+    from zucolib.fractal.kernels.runtime import share
+
+    count, length = x.shape
+    labels = {"channel": xr.Variable("channel", channels)}
+    edges, rates = np.arange(count + 1) * length, np.full(count, sfreq)
+    batch = Batch(frozen(np.ascontiguousarray(x)), edges, (count,), ("channel",), labels, rates=rates)
+    good, peaks = screen(batch, 0, "")
+    found = [
+        _BandSums(
+            np.full((count, len(own)), np.nan), np.zeros((count, len(own)), int), np.full(count, np.nan)
+        )
+        for own in scales
+    ]
+    steady = np.zeros((len(bands), count), bool)
+    fitting = [b for b, band in enumerate(bands) if _has_room(length, sfreq, band, scales[b], cycles)]
+    wanted = [(bands[b][1:], _envelope_rate(bands[b], sfreq, cycles, scales[b][0])) for b in fitting]
+    if amplitude:
+        wanted += [(bands[b][1:], _amplitude_rate(bands[b], sfreq, cycles)) for b in fitting]
+
+    def analyse(chosen: np.ndarray) -> None:
+        for part, k, values in slow_envelopes(
+            [x[row] for row in chosen], peaks[chosen], sfreq, wanted, cycles
+        ):
+            rows, b = chosen[part], fitting[k % len(fitting)]
+            if k >= len(fitting):
+                found[b].amplitude[rows] = values.mean(axis=1)
+                continue
+            F, windows = _windows_of_envelopes(values, wanted[k][1], sfreq, scales[b], 1, 0.5)
+            found[b].F[rows, : F.shape[1]] = F
+            found[b].windows[rows, : F.shape[1]] = windows
+            steady[b, rows] = is_steady(values)
+
+    if fitting:
+        share(analyse, np.flatnonzero(good), 15.0 * x.size, together=8)
+    for band, level in zip(bands, steady, strict=True):
+        warn_steady(batch, level, band.name)
+    return found
+
+
+def _amplitude_rate(band: Band, sfreq: float, cycles: float) -> int:
+    """A round rate in Hz that holds all that the band's filter passes."""
+    low, high = filter_reach(band[1:], sfreq, cycles)
+    return 10 * math.ceil((high - low) / 8)

@@ -6,6 +6,7 @@ __all__, __getattr__, __dir__ = _lazy.offer(
     __name__,
     {
         "": "emotion lesson",
+        "_subjects": "by_subject by_variable",
         "curves": "any_pair by_scale",
         "fit": "log_log",
         "inference": "accuracies block_drift intervals p_values pair_map rates response_curves shuffles",

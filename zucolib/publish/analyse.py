@@ -9,14 +9,16 @@ from typing import Any
 
 import xarray as xr
 
+from zucolib.analysis._measure import portable
+from zucolib.analysis._subject import Computed, Wanted, complete, is_complete
+from zucolib.analysis._workers import run_each
 from zucolib.analysis.cache import FORMAT_VERSION, versions, write_netcdf
-from zucolib.analysis.features import features_of, is_current, needs_files
+from zucolib.analysis.features import needs_files
 from zucolib.analysis.results import Results
 from zucolib.analysis.settings import Settings
-from zucolib.analysis.stretches import Request, envelopes_of, is_stored
+from zucolib.analysis.stretches import Request
 from zucolib.errors import UserError
-from zucolib.files import write_csv
-from zucolib.publish.executor import run_each
+from zucolib.publish._tables import with_subject_variables, write_table
 from zucolib.studies import Study
 
 _SHOWN = 10  # notes in the summary, and as many warnings
@@ -44,48 +46,61 @@ def fill_cache(
     envelopes: Request | None = None,
 ) -> dict[str, Exception]:
     """`compute`, for settings that are resolved already; and what the exponents of ``envelopes`` need."""
-    wanted = [resolved]
+    outcomes = _compute_all(study, subjects, Wanted(resolved, envelopes), jobs, scheduler, drop_files)
+    return {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Exception)}
+
+
+def _compute_all(
+    study: Study,
+    subjects: Sequence[str],
+    wanted: Wanted,
+    jobs: int | None,
+    scheduler: str | None,
+    drop_files: bool,
+) -> dict[str, Computed | Exception]:
+    """For each subject who needed work: what was computed, or why that failed."""
     if study.evidence_for == "quach2021":  # the scoreboard compares both references
-        wanted += [Settings(reference=name).resolve(study) for name in ("recorded", "average")]
-    wanted = list(dict.fromkeys(wanted))
+        both = tuple(Settings(reference=name).resolve(study) for name in ("recorded", "average"))
+        wanted = wanted._replace(other_settings=both)
     if study.approximation:
-        envelopes = None
-    needed = [name for name in subjects if study.ratings or not _all_current(study, name, wanted, envelopes)]
+        wanted = wanted._replace(envelopes=None, measures=())
+    fingerprints = {name: _fingerprint(study, name) for name in subjects}
+    needed = [
+        name
+        for name, known in fingerprints.items()
+        if study.ratings or not known or not is_complete(study, name, wanted, known)
+    ]
     if drop_files and study.discard:
         needed, jobs = list(subjects), 1  # one file on disk at a time
     elif study.fetch and (absent := [name for name in needed if _lacks_any(study, name, wanted)]):
         study.fetch(absent)
-    task = partial(_compute_subject, study, wanted, envelopes, drop_files)
-    outcomes = run_each(task, needed, "Features", jobs, scheduler)
-    return {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Exception)}
+        fingerprints |= dict.fromkeys(absent, "")
+    task = partial(_compute_subject, study, portable(wanted), drop_files, fingerprints)
+    return run_each(task, needed, "Features", jobs, scheduler)
 
 
-def _all_current(study: Study, subject: str, wanted: Sequence[Settings], envelopes: Request | None) -> bool:
+def _fingerprint(study: Study, subject: str) -> str:
     try:
-        if envelopes and not is_stored(study, subject, wanted[0], envelopes):
-            return False
-        return all(is_current(study, subject, settings) for settings in wanted)
-    except (UserError, OSError):  # computing it will name the cause
-        return False
+        return study.fingerprint(subject)
+    except (UserError, OSError):  # computing the subject will name the cause
+        return ""
 
 
-def _lacks_any(study: Study, subject: str, wanted: Sequence[Settings]) -> bool:
-    return any(needs_files(study, subject, settings) for settings in wanted)
+def _lacks_any(study: Study, subject: str, wanted: Wanted) -> bool:
+    return any(needs_files(study, subject, own) for own in (wanted.settings, *wanted.other_settings))
 
 
 def _compute_subject(
-    study: Study, wanted: Sequence[Settings], envelopes: Request | None, drop_files: bool, subject: str
-) -> None:
-    for settings in wanted:
-        features_of(study, subject, settings)
-    if envelopes:
-        envelopes_of(study, subject, wanted[0], envelopes)
+    study: Study, wanted: Wanted, drop_files: bool, fingerprints: Mapping[str, str], subject: str
+) -> Computed:
+    computed = complete(study, subject, wanted, fingerprints[subject])
     if study.ratings:
         from zucolib.papers.avramidis import features
 
         features.subject_features(study, subject)
     if drop_files and study.discard:
         study.discard(subject)
+    return computed
 
 
 def provenance(results: Results, failed: Mapping[str, Exception]) -> dict[str, Any]:
@@ -121,7 +136,8 @@ def summary(results: Results) -> str:
     kept = results.trials.sizes["trial"]
     lines = [f"Subjects: {len(results.subjects)}. Trials kept: {kept}. Left out: {left_out}."]
     lines += results.study.notes
-    warnings = [f"Warning: subject {row.subject}: {row.note}" for row in results.warnings.itertuples()]
+    rows = results.warnings.itertuples()
+    warnings = [f"Warning: subject {row.subject}: {row.note}" for row in rows]
     # Notes that many subjects share come first, so that one subject's details cannot crowd them out.
     notes = Counter(results.notes.note[~results.notes.note.isin(results.warnings.note)]).most_common()
     for kind, texts in [("notes", [note for note, _ in notes]), ("warnings", warnings)]:
@@ -140,9 +156,10 @@ def write_results(results: Results, record: Mapping[str, Any], folder: Path) -> 
         xr.merge([results.F, moments], combine_attrs="override").drop_attrs(deep=False).assign_attrs(attrs),
         folder / "fluctuation.nc",
     )
+    by_channel = moments.to_dataframe(["subject", "condition", "channel"]).dropna(how="all")
     tables = {
         "fluctuation": results.F.reset_coords(drop=True).to_series().dropna().reset_index(),
-        "moments": moments.to_dataframe(["subject", "condition", "channel"]).dropna(how="all").reset_index(),
+        "moments": with_subject_variables(by_channel.reset_index(), results),
         "trials": results.ledger,
         "notes": results.notes,
         "quality": results.quality,
@@ -153,5 +170,5 @@ def write_results(results: Results, record: Mapping[str, Any], folder: Path) -> 
         found = experiment.tables(results.study, results.subjects)
         tables |= {f"emotion_{name}": table for name, table in found.items()}
     for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv", "%.4g" if name == "quality" else None)
+        write_table(table, folder / f"{name}.csv", "%.4g" if name == "quality" else None)
     (folder / "provenance.json").write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")

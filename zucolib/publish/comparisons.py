@@ -1,51 +1,60 @@
-"""What a report adds to the results: tests.csv and differences.csv."""
+"""What a run says of its tests: the tables, and the lines of the summary."""
 
-import warnings
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-import pandas as pd
-import xarray as xr
-
 from zucolib.analysis.results import Results
-from zucolib.errors import DataWarning, Unsupported
-from zucolib.files import write_csv
-from zucolib.stats import study as tests
-from zucolib.stats.design import ALPHA
-
-_TESTS = ["question", "measure", "channel", "band", "F", "p", "p_family", "shuffle", "limits", "caveat"]
-_DIFFERENCES = ["comparison", "channel", "band", "estimate", "low", "high", "se", "d", "caveat"]
+from zucolib.publish import _tables
+from zucolib.stats._inquiry import Answer, Inquiry, Outcome
+from zucolib.stats._verdicts import limits_of, verdict
 
 
 def write(results: Results, folder: Path) -> list[str]:
-    """Write both tables. A test that cannot be made has one row, which says why. Returns summary lines."""
-    questions: dict[str, Callable[..., xr.Dataset]] = {"conditions": tests.test}
-    if results.crossed:
-        questions |= {"groups": partial(tests.test, groups=True), "interaction": tests.interaction}
-    measures = {"log F": False} | ({"ΔlogF": True} if results.F.sizes["channel"] > 1 else {})
-    parts = [
-        _rows(partial(test, results, pairs), _TESTS).assign(question=question, measure=measure)
-        for question, test in questions.items()
-        for measure, pairs in measures.items()
-    ]
-    write_csv(pd.concat(parts), folder / "tests.csv")
-    write_csv(_rows(partial(tests.differences, results), _DIFFERENCES), folder / "differences.csv")
-    main = parts[0].dropna(subset="p")
-    found = main.channel[main.p_family <= ALPHA].nunique()
-    said = f"The conditions differ at {found} of {main.channel.nunique()} channels (corrected p ≤ {ALPHA})."
-    limits, caveat = ("".join(parts[0][name].dropna()[:1]) for name in ("limits", "caveat"))
-    said = " ".join([said, *limits.replace(caveat, "").split()])
-    return [said] * bool(len(main)) + [f"Warning: {caveat}"] * bool(caveat)
+    """Write the tests of F. One that cannot be made has one row, which says why. Returns summary lines."""
+    return _write_of_f(Inquiry(results), folder)
 
 
-def _rows(ask: Callable[[], xr.Dataset], columns: list[str]) -> pd.DataFrame:
-    try:
-        with warnings.catch_warnings():  # the caveat stands in every row
-            warnings.simplefilter("ignore", DataWarning)
-            answer = ask()
-    except Unsupported as why:
-        return pd.DataFrame({"caveat": [str(why)]}).reindex(columns=columns)
-    answer = answer.rename(pair="channel") if "pair" in answer.dims else answer
-    table = answer.to_dataframe([name for name in columns if name in answer.dims]).reset_index()
-    return table.assign(**answer.attrs).reindex(columns=columns)
+def _write_of_f(inquiry: Inquiry, folder: Path) -> list[str]:
+    _tables.write_table(_tables.tests(inquiry, inquiry.of_f), folder / "tests.csv")
+    _tables.write_table(_tables.differences_in_f(inquiry), folder / "differences.csv")
+    _tables.write_table(_tables.long_table([inquiry.log_f], inquiry.results), folder / "log_f.csv")
+    return _summary(inquiry, inquiry.log_f, inquiry.log_f.title if inquiry.asked else "")
+
+
+def _write_of_measures(inquiry: Inquiry, folder: Path) -> list[str]:
+    """Write the tests of the measures that were asked for. Returns summary lines."""
+    _tables.write_table(_tables.tests(inquiry, inquiry.asked), folder / "measure_tests.csv")
+    _tables.write_table(_tables.differences_in_measures(inquiry), folder / "measure_differences.csv")
+    lines = []
+    for outcome in inquiry.asked:
+        if outcome.values.notnull().any():
+            lines += _summary(inquiry, outcome, outcome.title)
+    return lines
+
+
+def _write_associations(inquiry: Inquiry, folder: Path) -> list[str]:
+    """Write the correlations with the subject variables. Returns summary lines."""
+    _tables.write_table(_tables.associations(inquiry), folder / "associations.csv")
+    lines = []
+    for outcome in inquiry.related:
+        for name in inquiry.relate:
+            lines += _lines(inquiry.answer(outcome, "relate", name), "relate", outcome.title)
+    return lines
+
+
+def _summary(inquiry: Inquiry, outcome: Outcome, title: str) -> list[str]:
+    if inquiry.results.F.sizes["condition"] == 1:
+        return []
+    lines = []
+    for question in inquiry.questions:
+        lines += _lines(inquiry.answer(outcome, question), question, title)
+    return lines
+
+
+def _lines(answer: Answer, question: str, title: str) -> list[str]:
+    lead = f"{title}: " if title else ""
+    if isinstance(answer, str):
+        return [f"Warning: {lead}{answer}"]
+    lines = [f"{lead}{verdict(answer, question)} {limits_of(answer)}".strip()]
+    if answer.caveat:
+        lines.append(f"Warning: {answer.caveat}")
+    return lines

@@ -3,22 +3,21 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zucolib.analysis.exponents import DIMS, survey
+from zucolib.analysis.exponents import DIMS, _survey_with_variables
 from zucolib.analysis.results import Results
 from zucolib.analysis.stretches import Request
-from zucolib.errors import Unsupported
-from zucolib.files import write_csv
 from zucolib.fractal import BANDS
+from zucolib.publish import _tables, comparisons
+from zucolib.stats._inquiry import EXPONENT, Inquiry, Outcome
 
 _COLUMNS = [
     *DIMS, "band", "exponent", "seconds", "stretches", "fit_from", "fit_to", "r_squared", "rmse",
     "white_noise", "shuffled", "first_half", "second_half", "amplitude", "low_hz", "high_hz", "note",
 ]  # fmt: skip
-_TEST_COLUMNS = ["channel", "band", "F", "p", "p_family", "shuffle", "limits", "caveat"]
+_TEST_COLUMNS = ["channel", "band", "F", "p", "p_family", "shuffle", "limits", "caveat", "method"]
 _SHOWN = 10  # warnings in the summary
 
 
@@ -29,19 +28,31 @@ def parameters(wanted: Request | None) -> dict[str, Any]:
     bands: Any = {name: [low, high] for name, low, high in wanted.bands}
     if all(BANDS.get(name) == (low, high) for name, low, high in wanted.bands):
         bands = ",".join(bands)
-    return {"envelope": bands} | ({"fit": list(wanted.fit)} if wanted.fit else {})
+    if wanted.fit:
+        return {"envelope": bands, "fit": list(wanted.fit)}
+    return {"envelope": bands}
 
 
 def write(results: Results, wanted: Request, record: dict[str, Any], folder: Path) -> list[str]:
     """Write both tables, and add the choices and warnings to ``record``. Returns lines for the summary."""
-    found, problems = survey(results, wanted)
+    outcome = _outcome(results, wanted)
+    inquiry = Inquiry(results, [outcome])
+    record["parameters"] |= parameters(wanted)
+    return _write(inquiry, outcome, record, folder) + comparisons._summary(inquiry, outcome, outcome.title)
+
+
+def _outcome(results: Results, wanted: Request) -> Outcome:
+    return Outcome(EXPONENT, *_survey_with_variables(results, wanted))
+
+
+def _write(inquiry: Inquiry, outcome: Outcome, record: dict[str, Any], folder: Path) -> list[str]:
+    found, problems = outcome.data, outcome.problems
+    assert isinstance(found, xr.Dataset)
     table = found.drop_dims("scale").to_dataframe([*DIMS, "band"]).reset_index()[_COLUMNS]
     table = table[table.exponent.notna() | (table.note != "")]  # others lack the condition
-    tests, verdict = _tests(found)
-    write_csv(table, folder / "exponents.csv")
-    write_csv(tests, folder / "exponent_tests.csv")
-    record["parameters"] |= parameters(wanted)
-    record["exponent_warnings"] = problems
+    _tables.write_table(_tables.with_subject_variables(table, inquiry.results), folder / "exponents.csv")
+    _tables.write_table(_tests(inquiry, outcome), folder / "exponent_tests.csv")
+    record["exponent_warnings"] = list(problems)
 
     lines = [
         f"Exponents in {band}: {len(own)}, with a mean of {own.exponent.mean():.2f}, all fitted from "
@@ -49,27 +60,16 @@ def write(results: Results, wanted: Request, record: dict[str, Any], folder: Pat
         f"{own.white_noise.iloc[0]:.2f} there. The median one rests on {own.seconds.median():.0f} s of EEG."
         for band, own in table.dropna(subset="exponent").groupby("band", sort=False)
     ]
-    lines += [verdict] * bool(lines) + [f"Warning: {problem}" for problem in problems[:_SHOWN]]
+    lines += [f"Warning: {problem}" for problem in problems[:_SHOWN]]
     if problems[_SHOWN:]:
         lines.append(f"provenance.json has {len(problems) - _SHOWN} more warnings about the exponents.")
     return lines
 
 
-def _tests(found: xr.Dataset) -> tuple[pd.DataFrame, str]:
-    from zucolib.stats.design import ALPHA
-    from zucolib.stats.exponents import compare_exponents
-
-    try:
-        tests = compare_exponents(found)
-    except Unsupported as why:
-        blank = xr.DataArray(np.nan, [found.channel.variable, found.band.variable])
-        tests = xr.Dataset({"p": blank}, attrs={"caveat": str(why)})
-        verdict = str(why)
-    else:
-        verdict = (
-            f"The conditions differ in {int((tests.p_family <= ALPHA).sum())} of {int(tests.p.count())} "
-            f"tests of exponents, at p ≤ {ALPHA} corrected for channels and bands. "
-            f"{tests.limits} {tests.caveat}"
-        )
-    table = tests.to_dataframe(["channel", "band"]).reset_index().assign(**tests.attrs)
-    return table.reindex(columns=_TEST_COLUMNS), " ".join(verdict.split())
+def _tests(inquiry: Inquiry, outcome: Outcome) -> pd.DataFrame:
+    """The test of the conditions. Where there is none, each channel and band has a row that says why."""
+    answer = inquiry.answer(outcome, "conditions")
+    if isinstance(answer, str):
+        blank = xr.full_like(outcome.values.isel(subject=0, condition=0, drop=True), float("nan"))
+        answer = xr.Dataset({"p": blank}, attrs={"caveat": answer})
+    return _tables.rows_of(answer, _TEST_COLUMNS)

@@ -3,19 +3,21 @@
 import os
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
+from zucolib.analysis._options import OPTIONS
+from zucolib.analysis._subject import Wanted
+from zucolib.analysis._trial_measures import parse_measures
 from zucolib.analysis.exponents import request
-from zucolib.analysis.results import Results, gather
 from zucolib.analysis.settings import Settings, positive
-from zucolib.analysis.stretches import Request
 from zucolib.errors import UserError
-from zucolib.publish import analyse, exponents, folders
+from zucolib.publish import _results, analyse, exponents, folders
 from zucolib.publish.faults import explain, is_full_disk
+from zucolib.stats._association import checked_variables
 from zucolib.studies import Study, is_named, open_study
 from zucolib.studies.study import Subjects
 
@@ -33,6 +35,8 @@ def run(
     trial_length: float | None = None,
     envelope: Any = None,
     fit: str | Sequence[float] | None = None,
+    measure: Any = None,
+    relate: str | Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     drop_files: bool | None = None,
@@ -58,6 +62,10 @@ def run(
         As in `load`: ``reference``, ``channels``, ``band``, ``notch``, ``reject`` and so on.
     envelope, fit
         As in `exponents`: also write the DFA exponents of these bands' envelopes, and their tests.
+    measure
+        As in `measure`, or a list of such names and functions: also write these measures, and their tests.
+    relate
+        A subject variable, or a list of them, to correlate with those measures, or else with log F.
     jobs, scheduler
         The number of processes, by default one for each core; or the address of a Dask cluster.
     drop_files
@@ -84,30 +92,42 @@ def run(
     chosen = opened.select(subjects)
     asked = Settings(**choices)
     settings = asked.resolve(opened)
-    envelopes = request(envelope, fit, opened)
+    wanted = Wanted(settings, request(envelope, fit, opened), parse_measures(measure))
+    if relate and opened.fetch and not opened.variables:
+        opened.fetch([])  # the table of subjects
+    variables = checked_variables(relate, opened.variables, chosen)
+    questions = _questions(wanted, variables)
     if pages:  # what would stop the pages is found before the long work
         from zucolib.papers.quach.chapters import further_subjects
         from zucolib.publish import build
 
-        parameters = _notebook_parameters(study, asked, settings) | cutting | exponents.parameters(envelopes)
+        parameters = _notebook_parameters(study, asked, settings) | cutting | questions
         book = replace(build.prepare(parameters, repository, pages == "report"), subjects=subject_pages)
 
     _introduce(opened, subjects, chosen)
     drop_files = _whether_to_drop(opened, chosen, drop_files)
     out = Path(out).expanduser().absolute()
     with folders.workspace(out) as work:
-        failed = analyse.fill_cache(opened, chosen, settings, jobs, scheduler, drop_files, envelopes)
+        outcomes = analyse._compute_all(opened, chosen, wanted, jobs, scheduler, drop_files)
+        failed = {name: own for name, own in outcomes.items() if isinstance(own, Exception)}
         kept = _survivors(chosen, failed)
         if pages == "book" and opened.fetch and (further := further_subjects(opened, kept)):
             opened.fetch(further)  # no page should download
-        results = gather(opened, kept, settings)
-        record = _write_results(results, cutting, envelopes, pages == "report", failed, out, work)
-        del results  # its memory is free for the notebooks
+        inquiry = _results.inquiry_for(opened, kept, wanted, variables, outcomes)
+        record = analyse.provenance(inquiry.results, failed)
+        record["parameters"] |= {name: value for name, value in cutting.items() if value is not None}
+        record["parameters"] |= questions
+        staged = folders.emptied(work / "results")
+        summary = _results.write_all(inquiry, record, staged, for_report=pages == "report")
+        folders.replace(out / "results", staged)
+        _say("\n".join(summary))
+        _tell(f"The results are in {out / 'results'}")
+        del outcomes, inquiry  # their memory is free for the notebooks
         if pages:
             _say(f"The {pages}'s sources are in {book.sources}")
             parameters["subject"] = "all" if kept == opened.subjects else list(kept)
             build.build(replace(book, parameters=parameters, provenance=record), out, work, jobs, scheduler)
-            click.echo(f"Open the {pages} at {(out / 'html' / 'index.html').as_uri()}")
+            _tell(f"Open the {pages} at {(out / 'html' / 'index.html').as_uri()}")
     if failed:
         raise UserError(f"Left out, for the reasons above: {', '.join(failed)}. The others' work is kept.")
     return out
@@ -117,8 +137,24 @@ def _say(text: str) -> None:
     click.echo(text, err=True)
 
 
+def _tell(text: str) -> None:
+    """Print to the standard output, which unlike the standard error fails on a letter it cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _questions(wanted: Wanted, variables: list[str]) -> dict[str, Any]:
+    """What was asked beyond F, as papermill and the provenance take it."""
+    questions = exponents.parameters(wanted.envelopes)
+    if wanted.measures:
+        questions["measure"] = [measure.label for measure in wanted.measures]
+    if variables:
+        questions["relate"] = variables
+    return questions
+
+
 def _check_request(study: object, pages: str | None, choices: Mapping[str, Any]) -> None:
-    known = [field.name for field in fields(Settings)]
+    known = [option.name for option in OPTIONS if option.stage == "setting"]
     if unknown := [name for name in choices if name not in known]:
         raise UserError(f"{unknown[0]} is no option of run. Its settings are {', '.join(known)}.")
     if pages and pages not in PAGES:
@@ -168,28 +204,3 @@ def _survivors(subjects: tuple[str, ...], failed: Mapping[str, Exception]) -> tu
     if not (kept := tuple(name for name in subjects if name not in failed)):
         raise UserError("No subject could be analysed, so nothing was written.")
     return kept
-
-
-def _write_results(
-    results: Results,
-    cutting: Mapping[str, object],
-    envelopes: Request | None,
-    tested: bool,
-    failed: Mapping[str, Exception],
-    out: Path,
-    work: Path,
-) -> dict[str, Any]:
-    """Replace ``out/results``, and return the provenance."""
-    record = analyse.provenance(results, failed)
-    record["parameters"] |= {name: value for name, value in cutting.items() if value is not None}
-    staged = folders.emptied(work / "results")
-    said = exponents.write(results, envelopes, record, staged) if envelopes else []
-    if tested:
-        from zucolib.publish import comparisons
-
-        said = comparisons.write(results, staged) + said
-    analyse.write_results(results, record, staged)
-    folders.replace(out / "results", staged)
-    _say("\n".join([analyse.summary(results), *said]))
-    click.echo(f"The results are in {out / 'results'}")
-    return record

@@ -5,6 +5,7 @@ from zucolib import _lazy
 __all__, __getattr__, __dir__ = _lazy.offer(
     __name__,
     {
+        "_association": "association",
         "anova": "one_way repeated_measures",
         "calibration": "calibrate",
         "design": "band_levels",

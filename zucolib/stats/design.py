@@ -31,6 +31,7 @@ INSIDE_GROUPS = (
     "The test compares conditions inside each group of subjects. Whether the groups differ, or differ in "
     "their effect, are separate questions."
 )
+_UNKNOWN_ORDER = "If everyone had the recordings in one order, no test can tell condition from order."
 
 Unit = Literal["item", "within_subject", "between_subjects", "trial"]
 
@@ -296,9 +297,7 @@ def assess(trials: xr.DataArray, design: str) -> tuple[Plan, list[str]]:
             who = "this subject" if subjects == 1 else f"these {subjects} subjects"
             limits.append(f"The permutation test speaks of {who}, and not of people in general.")
         elif design == "recordings":
-            limits.append(
-                "If everyone had the recordings in one order, no test can tell condition from order."
-            )
+            limits.append(_UNKNOWN_ORDER)
         elif design == "items":
             limits.append(
                 "The items come in runs, so the test is over subjects and speaks of these items only."

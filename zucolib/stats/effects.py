@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import fdtri, ncfdtrinc, stdtrit
 
 from zucolib.errors import UserError
 from zucolib.stats.anova import fit, patterns, whitener
 from zucolib.stats.caveats import group_doubts, marked, reviewed
-from zucolib.stats.design import ALPHA, codes, firsts, group_means, linked, measures, units
+from zucolib.stats.design import ALPHA, codes, firsts, group_means, linked, measures, subject_means, units
 from zucolib.stats.spread import is_paired, may_pool
 
 POWER = 0.8
@@ -110,6 +111,24 @@ def _welch(
     df = variance**2 / np.maximum((parts**2 / free).sum(axis=1), 1e-300)
     fewest = np.where(weights != 0, dummies.sum(axis=0), np.inf).min(axis=1, keepdims=True)
     return np.sqrt(variance), np.where(fewest < 4, np.minimum(df, fewest - 1), df)
+
+
+def _standardised(means: xr.DataArray, conditions: Sequence[str]) -> np.ndarray:
+    """Cohen's d (comparison, ...) of subjects' means (trial, ...): d_z where the conditions are paired."""
+    table = subject_means(means)
+    sizes = []
+    for earlier, later in _comparisons(means, conditions)[0]:
+        a, b = (
+            pd.DataFrame(table.sel(condition=name).values.reshape(len(table), -1))
+            for name in (earlier, later)
+        )
+        change = b - a
+        squares = a.var(ddof=0) * a.count() + b.var(ddof=0) * b.count()
+        pooled_sd = np.sqrt(squares / (a.count() + b.count() - 2))
+        between = (b.mean() - a.mean()) / pooled_sd
+        size = between.where(change.count() < 2, change.mean() / change.std())
+        sizes.append(size.replace([np.inf, -np.inf], np.nan).to_numpy().reshape(table.shape[2:]))
+    return np.array(sizes)
 
 
 def _across_groups(values: xr.DataArray, conditions: Sequence[str] | None) -> xr.DataArray:

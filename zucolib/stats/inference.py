@@ -139,7 +139,10 @@ def interaction(
             own = xr.DataArray(part, changes.unit.coords, ("unit", "contrast", "measure"))
             p.append(permutation_test(own, draws, seed, "measure").p_family.min("contrast").values)
         found["p"] = found.p.copy(data=np.concatenate(p).reshape(found.p.shape))
-    return marked(found.assign(largest=family.largest).assign_attrs(shuffle=shuffle), " ".join(doubts))
+    return marked(
+        found.assign(largest=family.largest).assign_attrs(shuffle=shuffle, method=family.method),
+        " ".join(doubts),
+    )
 
 
 def of_pair(family: xr.Dataset, first: str, second: str) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """Permutation tests that follow the design, with family-wise correction by the largest statistic."""
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 import pandas as pd
@@ -8,34 +8,15 @@ import xarray as xr
 from scipy.special import fdtrc
 
 from zucolib.errors import UserError
-from zucolib.stats import resampling
+from zucolib.stats._schemes import Resampler
+from zucolib.stats._schemes import shuffles as shuffles
 from zucolib.stats.anova import NO_VARIANCE, patterns
-from zucolib.stats.design import (
-    ENOUGH_TO_REFLECT,
-    MIN_SUBJECTS_TO_SWAP,
-    Unit,
-    codes,
-    firsts,
-    group_means,
-    measures,
-    membership,
-    units,
-)
-from zucolib.stats.order import members
+from zucolib.stats.design import Unit, codes, firsts, group_means, measures, membership, units
 from zucolib.stats.resampling import Null
-from zucolib.stats.spread import is_even, is_paired, is_spherical, may_pool, uneven_trials
 
 DRAWS = 1999
 _CHUNK = 100_000  # values of F held at once: few enough to stay in the processor's cache
 _TIE = 1 - 1e-8  # a shuffle that only renames the conditions must count as equal, despite rounding
-
-
-def shuffles(stratum: np.ndarray, draws: int, seed: int) -> np.ndarray:
-    """(draw, unit) indices, each row a random order that keeps every unit in its stratum."""
-    if draws < 1:
-        raise UserError(f"A permutation test needs at least one draw, not {draws}.")
-    order = np.argsort(stratum + np.random.default_rng(seed).random((draws, len(stratum))), axis=1)
-    return order[:, np.argsort(np.argsort(stratum, kind="stable"))]
 
 
 def permutation_test(
@@ -43,8 +24,7 @@ def permutation_test(
 ) -> xr.Dataset:
     """Compare each measure's F with the F of rearranged data.
 
-    A subject's condition means are reflected. Other units have their labels shuffled, with the ANOVA's F
-    where `may_pool` allows it and otherwise with Welch's. `zucolib.stats.resampling` has the reasons.
+    The design decides how they are rearranged: `zucolib.stats._schemes` has the table.
 
     Parameters
     ----------
@@ -58,118 +38,73 @@ def permutation_test(
     xarray.Dataset
         ``F``, ``p``, the family-wise ``p_family``, and ``largest`` (shuffle): the family's largest F under
         each shuffle, on the degrees of freedom of its most complete measure. The observed labels count as one
-        more shuffle, so p is at least 1 / (draws + 1).
+        more shuffle, so p is at least 1 / (draws + 1). The attribute ``method`` says in words what was done.
     """
     units = units.transpose("unit", *([separate] if separate else []), ...)
     units = units.copy(deep=False, data=np.ascontiguousarray(units.values))
     like, y = measures(units), units.values.reshape(len(units), -1)
     families = units.sizes[separate] if separate else 1
-    family = np.arange(y.shape[1]) // max(y.shape[1] // families, 1)
-    stratum, scheme = codes(units.stratum), _scheme(units, draws, seed)
+    family_of = np.arange(y.shape[1]) // max(y.shape[1] // families, 1)
+    resampler = Resampler(units, draws, seed)
 
-    observed, comparable, p = np.full((3, y.shape[1]), np.nan)
-    floor = np.zeros(y.shape[1])
-    largest, reference = np.zeros((2, draws + 1, families)), None
+    observed, rescaled, p = np.full((3, y.shape[1]), np.nan)
+    hsu_bound = np.zeros(y.shape[1])
+    largest = np.zeros((2, draws + 1, families))  # Welch's test resamples in two ways; the others fill both
+    reference = None  # the scheme of the most complete measure, on whose degrees of freedom F is compared
     for present, columns in patterns(y):
-        rows, null = scheme(present)
+        rows, null = resampler.null_for(present)
         if null is None or not null.df1 or null.df2 <= 0:
             continue
-        reference, own = reference or null, codes(stratum[rows])
-        # Many units make the product the larger cost, and it is quicker on more measures at once.
-        width = max(_CHUNK // (draws + 1), min(len(own) // 2, 20 * _CHUNK // (draws + 1)), 1)
-        for here in np.array_split(columns, -(-len(columns) // width)):
-            part = np.take(y, here, axis=1)[rows].astype(float)
-            part -= group_means(part, own)[own]
-            varies = np.einsum("um,um->m", part, part) > NO_VARIANCE
+        reference = reference or null
+        stratum = codes(resampler.stratum[rows])
+        for chunk in _chunks(columns, len(stratum), draws):
+            centred = np.take(y, chunk, axis=1)[rows].astype(float)
+            centred -= group_means(centred, stratum)[stratum]
+            varies = np.einsum("um,um->m", centred, centred) > NO_VARIANCE
             if not varies.any():
                 continue
-            here, F = here[varies], null.statistic(part if varies.all() else part[:, varies])
-            observed[here], comparable[here] = F[0, 0], _rescaled(F[0, 0], null, reference)
-            p[here] = (_tied(F[0, 0]) <= F).sum(axis=1).max(axis=0) / (draws + 1)
+            tested = chunk[varies]
+            F = null.statistic(centred if varies.all() else centred[:, varies])  # (way, draw, measure)
+            observed[tested] = F[0, 0]
+            rescaled[tested] = _rescaled(F[0, 0], null, reference)
+            p[tested] = (_tied(F[0, 0]) <= F).sum(axis=1).max(axis=0) / (draws + 1)
             if null.safe_df:
-                floor[here] = fdtrc(null.df1, null.safe_df, F[0, 0])
-            which, starts = np.unique(family[here], return_index=True)
-            top = _rescaled(np.maximum.reduceat(F, starts, axis=2), null, reference)
-            largest[:, :, which] = np.maximum(largest[:, :, which], top)
+                hsu_bound[tested] = fdtrc(null.df1, null.safe_df, F[0, 0])
+            own_families, starts = np.unique(family_of[tested], return_index=True)
+            maxima = _rescaled(np.maximum.reduceat(F, starts, axis=2), null, reference)
+            largest[:, :, own_families] = np.maximum(largest[:, :, own_families], maxima)
 
-    # Of two ways to rearrange, the less favourable counts: at each quantile, the larger F.
-    order = np.argsort(largest[0, 1:], axis=0)
-    np.put_along_axis(largest[0, 1:], order, np.sort(largest[:, 1:], axis=1).max(axis=0), axis=0)
-    rivals = zip(largest[0].T, _tied(comparable).reshape(families, -1), strict=True)
-    below = np.concatenate([np.searchsorted(np.sort(rival), own) for rival, own in rivals])
-    p_family = np.where(np.isnan(observed), np.nan, (draws + 1 - below) / (draws + 1))
-
-    found = {"F": observed, "p": np.maximum(p, floor), "p_family": np.maximum(p_family, floor)}
+    null_maxima = _less_favourable(largest)
+    p_family = _family_wise_p(rescaled.reshape(families, -1), null_maxima)
+    found = {"F": observed, "p": np.maximum(p, hsu_bound), "p_family": np.maximum(p_family, hsu_bound)}
     result = xr.Dataset({name: like.copy(data=values.reshape(like.shape)) for name, values in found.items()})
-    top = largest[0, 1:] if reference else np.full((draws, families), np.nan)
-    return result.assign(largest=(("shuffle", separate), top) if separate else ("shuffle", top[:, 0]))
+    drawn = null_maxima[1:] if reference else np.full((draws, families), np.nan)
+    result["largest"] = (("shuffle", separate), drawn) if separate else ("shuffle", drawn[:, 0])
+    return result.assign_attrs(method="; or, where values were missing, ".join(resampler.methods))
 
 
-def _scheme(
-    units: xr.DataArray, draws: int, seed: int
-) -> Callable[[np.ndarray], tuple[np.ndarray, Null | None]]:
-    """From a mask of the units that have a measure: those that can be compared, and their rearrangements.
+def _chunks(columns: np.ndarray, unit_count: int, draws: int) -> list[np.ndarray]:
+    """Split the measures. Many units make the matrix product the larger cost, and it is quicker on more."""
+    usual = _CHUNK // (draws + 1)
+    widest = 20 * _CHUNK // (draws + 1)
+    width = max(usual, min(unit_count // 2, widest), 1)
+    return np.array_split(columns, math.ceil(len(columns) / width))
 
-    Every measure takes its part of the same draws, so that the family keeps its correlations.
-    """
-    label, stratum = codes(units.condition), codes(units.stratum)
-    order = np.vstack([np.arange(len(label)), shuffles(stratum, draws, seed)])
-    paired, sizes = is_paired(units), np.bincount(stratum)
-    subjects, hotelling = (sizes > 1).sum(), uneven_trials(units)
-    # A few subjects have few reflections, so swapping has more power where it is valid.
-    swap = subjects < MIN_SUBJECTS_TO_SWAP or (
-        subjects < ENOUGH_TO_REFLECT and paired and is_spherical(units)
-    )
-    reflect = paired and (sizes.max() <= 2 or not swap)
-    must_pool = paired or np.bincount(label).min() < 2  # a single unit has no spread
-    pool = must_pool or may_pool(units)
-    lazy: dict[str, np.ndarray] = {}
 
-    def signs() -> np.ndarray:
-        """(draw, unit), or (draw, subject): with two conditions, a reflection is the shuffle's swap."""
-        if "signs" not in lazy:
-            if reflect:
-                first, last = np.array([rows[[0, -1]] for rows in members(stratum)]).T
-                lazy["signs"] = np.where(order[:, first] <= order[:, last], 1.0, -1.0)
-            else:
-                lazy["signs"] = np.random.default_rng([seed, 1]).choice([-1.0, 1.0], order.shape)
-                lazy["signs"][0] = 1
-        return lazy["signs"]
+def _less_favourable(largest: np.ndarray) -> np.ndarray:
+    """(draw, family) from (way, draw, family): at each quantile, the larger F of the ways to resample."""
+    combined = largest[0].copy()
+    order = np.argsort(combined[1:], axis=0)
+    np.put_along_axis(combined[1:], order, np.sort(largest[:, 1:], axis=1).max(axis=0), axis=0)
+    return combined
 
-    def labels(rows: np.ndarray) -> np.ndarray:
-        """(draw, unit in rows). A shuffle seats the units along sorted labels. The absent give up theirs."""
-        own = codes(label[rows])
-        if rows.all():
-            return own[order]
-        if "seated" not in lazy:
-            lazy["seated"] = np.argsort(order, axis=1)[:, np.lexsort((label, stratum))]
-        number = np.where(rows, np.cumsum(rows) - 1, -1).astype(np.int32)[lazy["seated"]]
-        dealt = np.empty((draws + 1, len(own)), np.int16)
-        seats = own[np.lexsort((own, stratum[rows]))]
-        np.put_along_axis(dealt, number[number >= 0].reshape(dealt.shape), seats, axis=1)
-        return dealt
 
-    def scheme(present: np.ndarray) -> tuple[np.ndarray, Null | None]:
-        rows = present & (np.bincount(stratum, present) > 1)[stratum]
-        if not rows.any():
-            return rows, None
-        if reflect:
-            who, own = np.unique(stratum[rows], return_inverse=True)
-            return rows, resampling.reflected(label[rows], own, signs()[:, who], hotelling)
-        if must_pool or (pool and is_even(label[rows])):
-            return rows, resampling.shuffled(labels(rows), codes(stratum[rows]))
-        # Welch's F needs two units of a condition, and a stratum of one condition compares nothing.
-        while True:
-            cells = np.zeros((len(sizes), label.max() + 1))
-            np.add.at(cells, (stratum, label), rows)
-            kept = rows & (cells.sum(axis=0) > 1)[label] & ((cells > 0).sum(axis=1) > 1)[stratum]
-            if not kept.any():
-                return kept, None
-            if (kept == rows).all():
-                return rows, resampling.welch(labels(rows), codes(stratum[rows]), signs()[:, rows])
-            rows = kept
-
-    return scheme
+def _family_wise_p(observed: np.ndarray, null_maxima: np.ndarray) -> np.ndarray:
+    """For each of (family, measure), the share of draws whose largest statistic reaches it; flattened."""
+    draws = len(null_maxima)
+    by_family = zip(null_maxima.T, _tied(observed), strict=True)
+    below = np.concatenate([np.searchsorted(np.sort(maxima), own) for maxima, own in by_family])
+    return np.where(np.isnan(observed.ravel()), np.nan, (draws - below) / draws)
 
 
 def _tied(F: np.ndarray) -> np.ndarray:
@@ -183,14 +118,15 @@ def _rescaled(F: np.ndarray, null: Null, reference: Null) -> np.ndarray:
     Otherwise the heavy tail of a measure that few units have would rule the family. The way leads through
     Bartlett's approximation of χ² and the cube root of Wilson and Hilferty. Any rising function is valid.
     """
-    if null[1:3] == reference[1:3]:
+    df1, df2, new_df1, new_df2 = null.df1, null.df2, reference.df1, reference.df2
+    if (df1, df2) == (new_df1, new_df2):
         return F
-    (a, b), (c, d) = null[1:3], reference[1:3]
-    chi2 = (b + a / 2 - 1) * np.log1p(F * (a / b))
-    if a != c:
-        z = (np.cbrt(chi2 / a) - 1 + 2 / (9 * a)) * np.sqrt(9 * a / 2)
-        chi2 = c * np.maximum(z * np.sqrt(2 / (9 * c)) + 1 - 2 / (9 * c), 0) ** 3
-    return np.expm1(np.minimum(chi2 / (d + c / 2 - 1), 100)) * (d / c)
+    chi2 = (df2 + df1 / 2 - 1) * np.log1p(F * (df1 / df2))
+    if df1 != new_df1:
+        z = (np.cbrt(chi2 / df1) - 1 + 2 / (9 * df1)) * np.sqrt(9 * df1 / 2)
+        chi2 = new_df1 * np.maximum(z * np.sqrt(2 / (9 * new_df1)) + 1 - 2 / (9 * new_df1), 0) ** 3
+    exponent = np.minimum(chi2 / (new_df2 + new_df1 / 2 - 1), 100)  # beyond which expm1 could overflow
+    return np.expm1(exponent) * (new_df2 / new_df1)
 
 
 def _pairs(names: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, object]]:

@@ -43,7 +43,7 @@ def reflected(label: np.ndarray, subject: np.ndarray, signs: np.ndarray, hotelli
     """
     W = whitener(label, subject, label.max() + 1)
     df1, subjects = W.shape[1], subject.max() + 1
-    hotelling = hotelling and df1 > 1 and subjects >= 2 * df1 + 2
+    hotelling = hotelling and _allows_hotelling(df1, subjects)
     df2 = subjects - df1 if hotelling else len(label) - subjects - df1
     contrasts = (W[label].T[:, None] * (subject == np.arange(subjects)[:, None])).reshape(-1, len(label))
 
@@ -55,6 +55,11 @@ def reflected(label: np.ndarray, subject: np.ndarray, signs: np.ndarray, hotelli
         return _as_f(signs @ own, df2 / df1)
 
     return Null(statistic, df1, df2)
+
+
+def _allows_hotelling(df1: int, subjects: int) -> bool:
+    """T² differs from F only with several contrasts, and needs about two subjects for each: a judgement."""
+    return df1 > 1 and subjects >= 2 * df1 + 2
 
 
 def welch(labels: np.ndarray, stratum: np.ndarray, signs: np.ndarray) -> Null:

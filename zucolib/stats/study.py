@@ -14,19 +14,35 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zucolib.analysis._record import Record, record_of
 from zucolib.analysis.results import Means, Results, described
 from zucolib.errors import DataWarning, Unsupported, UserError
 from zucolib.formats.names import some
-from zucolib.stats import inference
+from zucolib.stats import _review, inference
+from zucolib.stats._values import Values, as_rows, in_order, unpacked
 from zucolib.stats.anova import paper_test, pooled_trials
-from zucolib.stats.caveats import pooled_doubt, reference_doubts, reviewed, with_caveat
-from zucolib.stats.design import Plan, band_levels, channel_mean, difference, linked, plan, units
-from zucolib.stats.effects import effect_sizes
+from zucolib.stats.caveats import pooled_doubt, reviewed, with_caveat
+from zucolib.stats.design import _UNKNOWN_ORDER, Plan, band_levels, channel_mean, difference, plan, units
+from zucolib.stats.effects import _standardised, effect_sizes
 from zucolib.stats.factors import level_means
 from zucolib.stats.inference import all_pairs, each_channel, pair_tests
 from zucolib.stats.permutation import shuffled_curves
 
 DRAWS = 4999  # behind every p-value that a page or a stored table gives for a whole study
+_ALONE = "One subject has one value in each condition, which says nothing of how much it varies by chance."
+_NO_RECORD = "These values carry no record of their recordings, so the quality of those was not compared."
+
+
+class _Sample(NamedTuple):
+    """What a test is made on: ``rows`` (trial, ...) under a ``design``, and the ``record`` behind them.
+
+    With ``of_means``, a row is a subject's mean in a condition. Otherwise it is one trial's log10 F.
+    """
+
+    rows: xr.DataArray
+    design: str
+    record: Record
+    of_means: bool
 
 
 class Strongest(NamedTuple):
@@ -60,21 +76,24 @@ def _answered(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
     """Stored means have no trials to test, and give the answer that was stored with them."""
 
     @functools.wraps(function)
-    def call(results: Results | Means, *arguments: Any, **options: Any) -> xr.Dataset:
-        if isinstance(results, Results):
+    def call(results: Results | Means | Values, *arguments: Any, **options: Any) -> xr.Dataset:
+        if isinstance(results, Means):
+            key = question(function, *arguments, **options)
+            if key not in results.answers:
+                raise Unsupported("The book does not carry this test. The study 'zuco-bands' can compute it.")
+            answer = results.answers[key]
+        else:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataWarning)
                 answer = function(results, *arguments, **options)
-        elif (key := question(function, *arguments, **options)) in results.answers:
-            answer = results.answers[key]
-        else:
-            raise Unsupported("The book does not carry this test. The study 'zuco-bands' can compute it.")
+        answer = with_caveat(answer, answer.attrs.get("caveat", ""))
+        if not isinstance(results, Results | Means):
+            return answer
         notes = results.F.channel.attrs  # what a figure must know, also where no dimension is a channel
         own = {dim: answer[dim].variable.copy() for dim in {"pair", "band"} & set(answer.dims)}
         for coord in own.values():
             coord.attrs = dict(notes)
-        answer = with_caveat(answer.assign_coords(own), answer.attrs.get("caveat", ""))
-        return described(answer, results.study)
+        return described(answer.assign_coords(own), results.study)
 
     return call
 
@@ -84,13 +103,37 @@ def _trials(results: Results, pair: Sequence[str] | None = None) -> xr.DataArray
 
     ``file`` names a file of the trial's subject and condition, for what that shows of their order.
     """
-    F = results.trials.F
-    if pair is not None:
-        if absent := [name for name in pair if name not in F.channel.values]:
-            raise Unsupported(f"This needs the channel {absent[0]}, which is not among those analysed.")
-        F = F.sel(channel=list(pair))
+    if not isinstance(results, Results):
+        raise UserError("This test is of single trials' F, so it takes the results of zl.load.")
+    F = _of_pair(results.trials.F, pair)
     order = pd.Index(results.ledger["item"].unique())
     return F.assign_coords(item=("trial", order.get_indexer(F["item"].values)), file=("trial", results.files))
+
+
+def _of_pair(values: xr.DataArray, pair: Sequence[str] | None) -> xr.DataArray:
+    if pair is None:
+        return values
+    _need_channels(values)
+    if absent := [name for name in pair if name not in values.channel.values]:
+        raise Unsupported(f"This needs the channel {absent[0]}, which is not among those analysed.")
+    return values.sel(channel=list(pair))
+
+
+def _need_channels(values: xr.DataArray) -> None:
+    if "channel" not in values.dims:
+        raise UserError(
+            "Pairs of channels and their mean need values that still have the dimension 'channel'."
+        )
+
+
+def _sample(results: Results | Values, pair: Sequence[str] | None = None, by: str = "band") -> _Sample:
+    """The sample of a study's log10 F by band or by scale, or of any other values."""
+    if not isinstance(results, Results):
+        values, record = unpacked(results)
+        return _Sample(as_rows(_of_pair(values, pair), record), "recordings", record, of_means=True)
+    F = _trials(results, pair)
+    rows = band_levels(F, results.study.sfreq) if by == "band" else xr.ufuncs.log10(F.astype(float))
+    return _Sample(rows, results.study.design, record_of(results.F), of_means=False)
 
 
 def why_no_test(results: Results | Means) -> str:
@@ -98,9 +141,9 @@ def why_no_test(results: Results | Means) -> str:
     if isinstance(results, Means):
         return "" if results.answers else "The book carries no test of these subjects."
     chosen = plan(_trials(results), results.study.design)
-    return (
-        "" if chosen.testable else f"These data cannot show whether the conditions differ. {chosen.limits[0]}"
-    )
+    if chosen.testable:
+        return ""
+    return f"These data cannot show whether the conditions differ. {chosen.limits[0]}"
 
 
 def _plan(results: Results) -> Plan:
@@ -113,69 +156,134 @@ def _with_plan(answer: xr.Dataset, chosen: Plan) -> xr.Dataset:
     return answer.assign_attrs(test=chosen.test, shuffle=chosen.shuffle, limits=" ".join(chosen.limits))
 
 
-def _with_reference(answer: xr.Dataset, results: Results, inside_groups: bool = False) -> xr.Dataset:
-    """The answer, with a caveat if the conditions that it compares have different average references."""
-    if results.settings.reference != "average":
-        return answer
-    F = results.trials.F.isel(scale=[0])
-    doubts = reference_doubts(F, linked(F) if inside_groups else np.zeros(len(F), int))
-    return answer.assign_attrs(caveat=" ".join(filter(None, [answer.caveat, *doubts])))
+def _plan_of_conditions(sample: _Sample) -> Plan:
+    chosen = plan(sample.rows, sample.design)
+    if not chosen.testable:
+        one_subject = len(np.unique(sample.rows.subject)) == 1
+        why = _ALONE if sample.of_means and one_subject and len(sample.rows) > 1 else chosen.limits[0]
+        raise Unsupported(f"These data cannot show whether the conditions differ. {why}")
+    if sample.of_means and sample.record.design != "recordings":  # the order of mixed trials is known
+        return chosen._replace(limits=tuple(limit for limit in chosen.limits if limit != _UNKNOWN_ORDER))
+    return chosen
+
+
+def _and_limit(chosen: Plan, limit: str) -> Plan:
+    return chosen._replace(limits=(*chosen.limits, limit))
+
+
+def _reviewed(answer: xr.Dataset, sample: _Sample, asked: _review.Question) -> xr.Dataset:
+    """The answer, with the caveats of the recordings before those of the test itself."""
+    caveats = _review.caveats(sample.rows, sample.record, asked, sample.of_means)
+    limits = [answer.limits]
+    if sample.of_means and not sample.record.channels:
+        limits.append(_NO_RECORD)
+    return answer.assign_attrs(caveat=_review.joined(*caveats, answer.caveat), limits=_review.joined(*limits))
 
 
 @_answered
 def test(
-    results: Results, pairs: bool = False, draws: int = DRAWS, seed: int = 0, *, groups: bool = False
+    results: Results | Values, pairs: bool = False, draws: int = DRAWS, seed: int = 0, *, groups: bool = False
 ) -> xr.Dataset:
-    """Do the conditions differ? The permutation test that the study's design allows.
+    """Do the conditions differ? The resampling test that the study's design allows.
 
-    It tests log F at each channel and band, or with ``pairs`` the ΔlogF of each pair and band. A design
-    that allows no test raises `Unsupported`, which a notebook shows as a notice.
+    Where groups of subjects each had several conditions, it compares the conditions inside the groups.
 
-    Where groups of subjects each had several conditions, it compares the conditions inside the groups. With
-    ``groups`` it compares the groups instead, on each subject's mean over the conditions.
+    Parameters
+    ----------
+    results : Results, DataArray or Dataset
+        The results of `zucolib.load`, to test log10 F at each channel and band of scales. Or values from
+        `zucolib.measure` or `zucolib.exponents`, also after selection and arithmetic: subjects are then the
+        observations, and every dimension but ``subject`` and ``condition`` belongs to the family.
+    pairs : bool
+        Test the difference of every pair of channels instead. For log10 F, that is ΔlogF.
+    draws : int
+        The number of times that the data are resampled.
+    seed : int
+        Of those draws.
+    groups : bool
+        Compare the groups of a study that is split with ``by``, on each subject's mean over the conditions.
 
     Returns
     -------
     xarray.Dataset
-        The statistic ``F``, ``p``, and ``p_family``, which is corrected for all these tests. The attributes
-        ``shuffle`` and ``limits`` say what was exchanged, and what the test cannot tell.
+        The statistic ``F``, ``p``, and ``p_family``, which is corrected for all these tests. With two
+        conditions in each subject, F is the square of the paired t. The attribute ``caveat`` says why the
+        result may mislead, ``limits`` what it cannot tell, and ``method`` and ``shuffle`` what was done.
+
+    Raises
+    ------
+    Unsupported
+        If the design allows no test. A notebook shows the reason as a notice.
+
+    References
+    ----------
+    Nichols and Holmes (2002), Human Brain Mapping 15, 1: the correction by the largest statistic.
+
+    Examples
+    --------
+    >>> import zucolib as zl
+    >>> results = zl.load("simulated:subjects=1", channels="F3,O1")
+    >>> found = zl.stats.test(results, draws=199)
+    >>> bool(found.p_family.sel(channel="E24", band="alpha") < 0.05), found.caveat
+    (True, '')
     """
-    levels, design = band_levels(_trials(results), results.study.sfreq), results.study.design
+    sample = _sample(results)
+    rows, design = sample.rows, sample.design
+    if pairs:
+        _need_channels(rows)
     if groups:
-        levels, design, everyone = level_means(levels), "recordings", len(results.subjects)
-        chosen = plan(levels, design)
-        if not chosen.testable:
-            raise Unsupported(f"These data cannot show whether the groups differ. {chosen.limits[0]}")
-        if lacking := everyone - levels.sizes["trial"]:
-            note = f"Subjects who lack a condition ({lacking} of {everyone}) are left out."
-            chosen = chosen._replace(limits=(*chosen.limits, note))
+        rows, design = level_means(rows), "recordings"
+        chosen = _plan_of_groups(rows, everyone=len(np.unique(sample.rows.subject)))
+        sample = sample._replace(rows=sample.rows[sample.rows.subject.isin(rows.subject.values).values])
     else:
-        chosen = _plan(results)
-    found = (all_pairs if pairs else each_channel)(levels, design, draws, seed)
+        chosen = _plan_of_conditions(sample)
+
+    test_family = all_pairs if pairs else each_channel
+    found = test_family(rows, design, draws, seed).drop_dims("shuffle")
     if found.p.isnull().all():
         raise Unsupported("Nothing can be tested: no value varies within the conditions.")
-    if not pairs and (lost := found.p.isnull().all("band") & levels.notnull().any(["trial", "band"])).any():
-        note = (
-            f"There is no test at {some(found.channel.values[lost.values].tolist())}: too few have a value."
-        )
-        chosen = chosen._replace(limits=(*chosen.limits, note))
-    found = _with_reference(found, results, chosen.unit != "between_subjects")
-    return _with_plan(found.drop_dims("shuffle"), chosen)
+    if "channel" in found.dims and (untested := _untested_channels(found.p, rows)):
+        chosen = _and_limit(chosen, f"There is no test at {some(untested)}: too few have a value.")
+    return _reviewed(_with_plan(found, chosen), sample, "groups" if groups else "conditions")
+
+
+def _plan_of_groups(means: xr.DataArray, everyone: int) -> Plan:
+    chosen = plan(means, "recordings")
+    if not chosen.testable:
+        raise Unsupported(f"These data cannot show whether the groups differ. {chosen.limits[0]}")
+    if lacking := everyone - means.sizes["trial"]:
+        return _and_limit(chosen, f"Subjects who lack a condition ({lacking} of {everyone}) are left out.")
+    return chosen
+
+
+def _untested_channels(p: xr.DataArray, rows: xr.DataArray) -> list[str]:
+    """The channels that have values and no test."""
+    others = [dim for dim in p.dims if dim != "channel"]
+    untested = p.isnull().all(others) & rows.notnull().any(["trial", *others])
+    return [str(name) for name in p.channel.values[untested.values]]
 
 
 @_answered
-def interaction(results: Results, pairs: bool = False, draws: int = DRAWS, seed: int = 0) -> xr.Dataset:
-    """Does the effect of the condition differ between groups or sessions? The answer is like that of `test`.
+def interaction(
+    results: Results | Values, pairs: bool = False, draws: int = DRAWS, seed: int = 0
+) -> xr.Dataset:
+    """Does the effect of the condition differ between groups or sessions?
 
-    It needs a study that is split with ``by``, and raises `Unsupported` for any other. Each subject's
-    difference between conditions is one observation, so the answer speaks of people in general.
+    The arguments and the answer are like those of `test`. It needs a study that is split with ``by``, and
+    raises `Unsupported` for any other. Each subject's difference between conditions is one observation, so
+    the answer speaks of people in general.
     """
-    levels = band_levels(_trials(results), results.study.sfreq)
-    found = inference.interaction(levels, results.study.design, draws, seed, pairs)
+    sample = _sample(results)
+    if pairs:
+        _need_channels(sample.rows)
+    rows, design = sample.rows, sample.design
+    if sample.of_means:  # so that the order of the trials is judged as it is for F
+        rows, design = in_order(rows, sample.record), sample.record.design
+    found = inference.interaction(rows, design, draws, seed, pairs)
     if found.p.isnull().all():
         raise Unsupported("Nothing can be tested: no difference between conditions varies over subjects.")
-    found = _with_reference(found, results, inside_groups=True)
-    return found.drop_dims("shuffle").assign_attrs(test="permutation", limits="")
+    found = found.drop_dims("shuffle").assign_attrs(test="permutation", limits="")
+    return _reviewed(found, sample, "interaction")
 
 
 def strongest(family: xr.Dataset) -> Strongest:
@@ -220,7 +328,7 @@ def compare(results: Results, pair: Sequence[str], draws: int = DRAWS, seed: int
 
 @_answered
 def differences(
-    results: Results,
+    results: Results | Values,
     pair: Sequence[str] | None = None,
     by: str = "band",
     within_block: bool | None = None,
@@ -228,26 +336,56 @@ def differences(
     mean: bool = False,
     confidence: float = 0.95,
 ) -> xr.Dataset:
-    """How far the conditions differ, in log10 units, by ``"band"`` or ``"scale"``.
+    """How far the conditions differ, with intervals.
 
-    The measure is the ΔlogF of ``pair``. Without one it is log F itself: at every channel, or with ``mean``
-    averaged over the channels. Each ``comparison`` has an ``estimate`` and an uncorrected interval from
-    ``low`` to ``high``; `effect_sizes` describes the rest. ``within_block`` says whether block means are
-    removed; by default the design does.
+    Parameters
+    ----------
+    results : Results, DataArray or Dataset
+        As for `test`. The results of `zucolib.load` give differences in log10 F.
+    pair : (str, str), optional
+        Take the first channel's value minus the second's. For log10 F, that is ΔlogF.
+    by : {"band", "scale"}
+        For log10 F: whether it is averaged in bands of scales, or left at each scale.
+    within_block : bool, optional
+        Whether block means are removed. By default the design decides.
+    mean : bool
+        Average over the channels first.
+    confidence : float
+        The intervals' coverage. ``1 - 0.05 / 3`` makes three of them hold together.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each ``comparison`` of two conditions, in the units of the values: the ``estimate``, its ``se``,
+        and an uncorrected interval from ``low`` to ``high``. Subjects who have both conditions get the paired
+        t interval, and groups get Welch's. `effect_sizes` describes the rest. Values with one number for
+        each subject also get ``cohen_d``: the mean difference over the SD of the subjects' differences, or
+        over the groups' pooled SD. The attributes are like those of `test`.
+
+    Examples
+    --------
+    >>> import zucolib as zl
+    >>> results = zl.load("simulated-deap:subjects=6,trials=4", channels="F3,O1")
+    >>> gap = zl.stats.differences(results.moments["sd"], mean=True).isel(comparison=0)
+    >>> bool(gap.low < gap.estimate < gap.high)
+    True
     """
     if by not in ("band", "scale"):
         raise UserError(f"Differences are by 'band' or by 'scale', not by {by!r}.")
     if mean and pair is not None:
         raise UserError("A pair has no mean over channels. Give a pair or mean=True, not both.")
-    chosen, F = _plan(results), _trials(results, pair)
-    values = band_levels(F, results.study.sfreq) if by == "band" else xr.ufuncs.log10(F.astype(float))
+    sample = _sample(results, pair, by)
+    chosen, rows = _plan_of_conditions(sample), sample.rows
     if pair is not None:
-        values = difference(values, pair[0], pair[1])
+        rows = difference(rows, pair[0], pair[1])
     elif mean:
-        values = channel_mean(values)
-    order = list(results.F.condition.values)
-    found = effect_sizes(values, results.study.design, order, None, within_block, confidence)
-    return _with_plan(_with_reference(found, results), chosen)
+        _need_channels(rows)
+        rows = channel_mean(rows)
+    conditions = (results.F if isinstance(results, Results) else results).condition.values.tolist()
+    found = effect_sizes(rows, sample.design, conditions, None, within_block, confidence)
+    if sample.of_means:
+        found["cohen_d"] = found.estimate.copy(data=_standardised(rows, conditions))
+    return _reviewed(_with_plan(found, chosen), sample, "all conditions")
 
 
 @_answered

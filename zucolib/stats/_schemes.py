@@ -1,0 +1,161 @@
+"""Which rearrangement of the data each design gets, and the draws that all its measures share.
+
+==========================  ================================================  ===============================
+Scheme                      Used for                                          Exact if
+==========================  ================================================  ===============================
+sign flipping               a subject's means in several conditions           differences are symmetric
+permutation in subjects     the same, for few subjects and three conditions   conditions are exchangeable
+permutation of labels       items or trials, about equal in number and        units are exchangeable
+                            spread
+Welch, with wild bootstrap  groups of subjects; other items or trials         approximate, for unequal spread
+==========================  ================================================  ===============================
+
+Winkler et al. (2014, NeuroImage 92, 381) treat the first three. `zucolib.stats.resampling` computes them all.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from zucolib.errors import UserError
+from zucolib.stats import resampling
+from zucolib.stats.design import ENOUGH_TO_REFLECT, MIN_SUBJECTS_TO_SWAP, codes
+from zucolib.stats.order import members
+from zucolib.stats.resampling import Null
+from zucolib.stats.spread import is_even, is_paired, is_spherical, may_pool, uneven_trials
+
+# What ran, in the words of a methods section.
+SIGN_FLIP = (
+    "a sign-flipping permutation test of the repeated-measures F, in which all of a subject's differences "
+    "were reversed together (Winkler et al., 2014)"
+)
+SIGN_FLIP_HOTELLING = (
+    "a sign-flipping permutation test of Hotelling's T², in which all of a subject's differences were "
+    "reversed together (Winkler et al., 2014)"
+)
+PERMUTATION = "a permutation test of the ANOVA's F"
+WELCH = (
+    "a resampling test of Welch's F (Welch, 1951), taking the larger of two p-values: that of a permutation "
+    "of the labels, and that of a wild bootstrap with random signs (Wu, 1986)"
+)
+WELCH_WITH_FLOOR = (
+    f"{WELCH}; as one group was very small, p was not allowed below Hsu's bound, the p of the F distribution "
+    "on that group's degrees of freedom"
+)
+
+
+def shuffles(stratum: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    """(draw, unit) indices, each row a random order that keeps every unit in its stratum."""
+    if draws < 1:
+        raise UserError(f"A permutation test needs at least one draw, not {draws}.")
+    order = np.argsort(stratum + np.random.default_rng(seed).random((draws, len(stratum))), axis=1)
+    return order[:, np.argsort(np.argsort(stratum, kind="stable"))]
+
+
+class Resampler:
+    """The null distributions of the measures in (unit, ...).
+
+    Every measure takes its part of the same draws, so that the family keeps its correlations. Draw 0 is the
+    data as observed. ``methods`` gathers the descriptions of the schemes that were used.
+    """
+
+    def __init__(self, units: xr.DataArray, draws: int, seed: int) -> None:
+        self.units, self.seed = units, seed
+        self.label, self.stratum = codes(units.condition), codes(units.stratum)
+        self.order = np.vstack([np.arange(len(self.label)), shuffles(self.stratum, draws, seed)])
+        self.paired = is_paired(units)
+        self.methods: dict[str, None] = {}
+
+    def null_for(self, present: np.ndarray) -> tuple[np.ndarray, Null | None]:
+        """From a mask of the units that have a measure: those that can be compared, and their scheme."""
+        rows = present & (np.bincount(self.stratum, present) > 1)[self.stratum]
+        if not rows.any():
+            return rows, None
+        if self.paired and self._flips_signs:
+            return rows, self._sign_flipping(rows)
+        if self.paired or np.bincount(self.label).min() < 2:  # a single unit has no spread for Welch's F
+            return rows, self._permutation(rows)
+        if self._may_pool and is_even(self.label[rows]):
+            return rows, self._permutation(rows)
+        rows = self._with_spread(rows)
+        return rows, self._welch(rows) if rows.any() else None
+
+    @cached_property
+    def _flips_signs(self) -> bool:
+        """A few subjects have few patterns of signs, so permuting has more power where it is valid."""
+        conditions_of_subject = np.bincount(self.stratum)
+        subjects = (conditions_of_subject > 1).sum()
+        if conditions_of_subject.max() <= 2:  # the two schemes are then one
+            return True
+        if subjects < MIN_SUBJECTS_TO_SWAP:
+            return False
+        return bool(subjects >= ENOUGH_TO_REFLECT or not is_spherical(self.units))
+
+    @cached_property
+    def _may_pool(self) -> bool:
+        return may_pool(self.units)
+
+    @cached_property
+    def _uneven_trials(self) -> bool:
+        return uneven_trials(self.units)
+
+    def _sign_flipping(self, rows: np.ndarray) -> Null:
+        subjects, subject = np.unique(self.stratum[rows], return_inverse=True)
+        signs = self._signs_of_subjects[:, subjects]
+        null = resampling.reflected(self.label[rows], subject, signs, self._uneven_trials)
+        hotelling = self._uneven_trials and resampling._allows_hotelling(null.df1, len(subjects))
+        self.methods[SIGN_FLIP_HOTELLING if hotelling else SIGN_FLIP] = None
+        return null
+
+    def _permutation(self, rows: np.ndarray) -> Null:
+        self.methods[PERMUTATION] = None
+        return resampling.shuffled(self._permuted_labels(rows), codes(self.stratum[rows]))
+
+    def _welch(self, rows: np.ndarray) -> Null:
+        signs = self._signs_of_units[:, rows]
+        null = resampling.welch(self._permuted_labels(rows), codes(self.stratum[rows]), signs)
+        self.methods[WELCH_WITH_FLOOR if null.safe_df else WELCH] = None
+        return null
+
+    def _with_spread(self, rows: np.ndarray) -> np.ndarray:
+        """Welch's F needs two units of a condition, and a stratum of one condition compares nothing."""
+        while True:
+            counts = np.zeros((self.stratum.max() + 1, self.label.max() + 1))
+            np.add.at(counts, (self.stratum, self.label), rows)
+            has_two_units = counts.sum(axis=0) > 1
+            has_two_conditions = (counts > 0).sum(axis=1) > 1
+            kept = rows & has_two_units[self.label] & has_two_conditions[self.stratum]
+            if (kept == rows).all():
+                return kept
+            rows = kept
+
+    @cached_property
+    def _signs_of_subjects(self) -> np.ndarray:
+        """(draw, subject): -1 where the draw's order swaps the subject's first and last unit."""
+        first, last = np.array([rows[[0, -1]] for rows in members(self.stratum)]).T
+        return np.where(self.order[:, first] <= self.order[:, last], 1.0, -1.0)
+
+    @cached_property
+    def _signs_of_units(self) -> np.ndarray:
+        """(draw, unit): the wild bootstrap's Rademacher weights."""
+        signs = np.random.default_rng([self.seed, 1]).choice([-1.0, 1.0], self.order.shape)
+        signs[0] = 1
+        return signs
+
+    @cached_property
+    def _units_by_label(self) -> np.ndarray:
+        """(draw, position): the unit that gets each label, with the labels sorted within their strata."""
+        return np.argsort(self.order, axis=1)[:, np.lexsort((self.label, self.stratum))]
+
+    def _permuted_labels(self, rows: np.ndarray) -> np.ndarray:
+        """(draw, unit in rows). Units with no value are left out, and the rest keep the draw's order."""
+        labels = codes(self.label[rows])
+        if rows.all():
+            return labels[self.order]
+        position_in_rows = np.where(rows, np.cumsum(rows) - 1, -1).astype(np.int32)
+        receivers = position_in_rows[self._units_by_label]
+        permuted = np.empty((len(self.order), len(labels)), np.int16)
+        sorted_labels = labels[np.lexsort((labels, self.stratum[rows]))]
+        np.put_along_axis(permuted, receivers[receivers >= 0].reshape(permuted.shape), sorted_labels, axis=1)
+        return permuted
