@@ -18,7 +18,7 @@ html:
 
 sphinx:
   recursive_update: true
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, zucolib.publish.extension, zucolib.publish._playground]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, zucolib.publish.extension]
   config:
     autodoc_typehints: none
     napoleon_use_param: false  # or parameters that share a description would each repeat it

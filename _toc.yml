@@ -1,6 +1,10 @@
 format: jb-book
 root: book/intro
 parts:
+  - caption: In fifteen minutes
+    chapters:
+      - file: notebooks/paper
+        title: Our paper
   - caption: The method
     chapters:
       - file: notebooks/00_what_is_dfa

@@ -25,6 +25,8 @@ LONGEST = [
     "papers/avramidis/test_chapters.py",
     "test_cli.py",
     "test_released_notebooks.py",
+    "course/test_marking.py",
+    "publish/test_playground.py",
     "analysis/test_upgrade.py",
 ]
 

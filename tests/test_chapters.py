@@ -70,9 +70,10 @@ def stamps(shown):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_chapter_reads_as_analysis(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    lengths = [(len(c.source.splitlines()), not HIDDEN & set(c.metadata.get("tags", []))) for c in cells]
-    assert max(lengths)[0] <= 30
-    assert sum(length for length, shown in lengths if shown) >= sum(length for length, _ in lengths) / 2
+    assert max(len(cell.source.splitlines()) for cell in cells) <= 30
+    visible = [cell.source for cell in cells if not HIDDEN & set(cell.metadata.get("tags", []))]
+    assert visible or path.stem == "01_data_tour"  # the tour has no method to show
+    assert not re.search(r"zl\.load|import zucolib|\.show\(|\.table\(|^study =", "\n".join(visible), re.M)
     nodes = [node for cell in cells for node in ast.walk(ast.parse(cell.source))]
     imports = [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
     assert {line for line in imports if "zucolib" in line} == {"import zucolib as zl"}
@@ -101,7 +102,8 @@ def test_on_the_band_amplitudes_the_chapters_compute_what_the_book_stores(shared
     live = {"study": str(shared_data / "zuco-bands"), "subject": None}
     for number in STEPS:
         shown = run_chapter(number, **live)
-        assert shown.text.count("no time series. So F") == 1 and "parameters do not" not in shown.text
+        assert shown.text.count("no time series. So F") == (number == "01")  # the long box stands once
+        assert "stored results" not in shown.text and not re.search("This needs|known truth", shown.text)
         assert stamps(shown).count("") <= 1  # the electrodes' map and DFA's weights show no EEG
     stored = zl.papers.quach.stored_means()
     np.testing.assert_allclose(shown.names["family"].p_family, zl.stats.test(stored, pairs=True).p_family)
@@ -112,8 +114,8 @@ def test_on_the_band_amplitudes_the_chapters_compute_what_the_book_stores(shared
 def test_the_verdict_and_the_landing_page_say_what_speaks_for_an_effect():
     verdict, landing = read(["07"]), read(["intro"])
     assert "main claim is not supported" in verdict and "exploratory" in verdict and "exploratory" in landing
-    choices = zl.papers.read_findings("zuco")["choices"].query("choice == 'as recommended'")
-    assert all(f"{p:.3f}" in landing for p in choices.strongest_p_family)
+    assert "0.023 in 10 readers and 0.077 in 12 readers" in verdict
+    assert re.findall(r"p = (0\.\d+)", landing) == ["0.023", "0.077"]
     assert not re.search("[✓✔✗✘]", verdict)
 
 

@@ -28,7 +28,7 @@ def test_the_simulated_rhythm_has_its_exponent(truth):
 
 def test_the_stored_results_are_remade_from_the_files(shared_data, tmp_path, monkeypatch):
     monkeypatch.setattr("zucolib.papers.eegmat_control.write", lambda study, out: None)  # it has its own test
-    for name in ("Subject02_1.edf", "Subject31_1.edf"):
+    for name in ("Subject02_1.edf", "Subject02_2.edf", "Subject31_1.edf"):
         (tmp_path / name).symlink_to(shared_data / "eegmat" / name)
     remake(str(tmp_path), tmp_path)
     assert json.loads((tmp_path / long_range.PROVENANCE).read_text("utf-8"))["too_short"] == ["Subject31"]
@@ -45,8 +45,9 @@ def test_agreement_is_pearsons_r_of_the_channel_means():
 
 def test_a_study_without_time_series_gets_the_stored_results_and_the_artefacts_do_as_the_text_says():
     shown = run_chapter("11", study=band_amplitude_study())
-    assert "holds no time series" in shown.text and "Zyma" in shown.text and "35 subjects" in shown.text
-    assert [bool(figure["layout"].get("title")) for figure in shown.figures] == [0, 0, 1, 1, 0]
+    assert "shows stored results" in shown.text and "Zyma" in shown.text and "35 subjects" in shown.text
+    assert [bool(figure["layout"].get("title")) for figure in shown.figures] == [0, 0, 1, 1, 0, 0]
+    assert "of 19 tests find a difference" in shown.text and "differ in length" in shown.text
     clean, spikes, noise, cut, joined, burst = (row[1] for row in shown.names["rows"])
     assert max(spikes, noise) < clean - 0.05 and abs(cut - clean) < 0.04 and clean + 0.02 < joined < burst
     assert min(row[2] for row in shown.names["rows"]) > 0.95
@@ -59,7 +60,8 @@ def test_a_study_without_time_series_gets_the_stored_results_and_the_artefacts_d
 def test_the_chapter_runs_live_on_long_recordings(tmp_path, subjects, options):
     manifest, _ = write_manifest(tmp_path, subjects, ["<b>", "task"], ["O1", "O2"], 128.0, 50)
     shown = run_chapter("11", study=str(manifest), **options)
-    assert "Zyma" not in shown.text and "A scalp map needs" in shown.text and len(shown.figures) == 4
+    assert "Zyma" not in shown.text and "A scalp map needs" in shown.text
+    assert len(shown.figures) == (5 if len(subjects) == 6 else 4)
     assert shown.names["found"].exponent.mean() == pytest.approx(0.55, abs=0.2)  # it is white noise
     assert ("half with half" in shown.text) == ("p_family</th>" in shown.text) == (len(subjects) == 6)
     assert not re.search(r"\bnan\b|<b>", shown.text)

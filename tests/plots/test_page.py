@@ -49,6 +49,14 @@ def test_cells_that_the_study_cannot_support_share_one_notice_and_the_rest_run()
     assert shown.names["end"] and "reached" not in shown.names
 
 
+def test_a_cell_that_needs_what_an_ended_one_would_have_made_ends_too_and_a_typo_does_not():
+    ended = ("page.needs('time series')\nlow, high = 1, 2", [])
+    shown = run_cells([START, ended, ("between = 1", []), ("width = high", []), ("twice = 2 * width", [])])
+    assert shown.text.count("needs the EEG's time series") == 2 and "NameError" not in shown.text
+    with pytest.raises(NameError, match="hihg"):
+        run_cells([START, ended, ("hihg", [])])
+
+
 def test_any_other_error_still_stops_the_notebook():
     with pytest.raises(UserError, match="can ask for"):
         run_cells([START, ("page.needs('luck')", [])])

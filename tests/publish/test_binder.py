@@ -172,9 +172,10 @@ def test_post_build_compiles_every_kernel_and_outlives_a_failed_download(empty_c
     monkeypatch.setitem(vars(zucolib), "load", load_one_subject)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        monkeypatch.setenv("ZUCOLIB_GITHUB_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        for host in ("ZUCOLIB_GITHUB_URL", "ZUCOLIB_PHYSIONET_URL"):
+            monkeypatch.setenv(host, f"http://127.0.0.1:{closed.getsockname()[1]}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         exec(program, {})
     assert called == {name for _, name in kernels} and len(called) >= 5
-    assert loaded == [("simulated", "all"), ("zuco-bands", "all")]
+    assert loaded == [("simulated", "all"), ("zuco-bands", "all"), ("eegmat", "Subject00")]
     assert "could not be downloaded" in capsys.readouterr().err

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from browser import CHROMIUM, DESKTOP, PHONE, chromium, visit
+from bs4 import BeautifulSoup
 from conftest import lacking
 from toy import write_manifest, zucolib, zucolib_here
 
@@ -39,9 +40,10 @@ def site(tmp_path_factory):
 
 def pages(site):
     """All but the redirect, the search pages and the theme's templates."""
-    return sorted(
+    inside = [
         path for folder in ("book", "notebooks", "subjects") for path in (site / folder).rglob("*.html")
-    )
+    ]
+    return sorted([*inside, site / "paper.html", site / "playground.html"])
 
 
 def text_of(path):
@@ -86,6 +88,8 @@ def test_every_figure_is_drawn_and_all_maths_is_typeset(site, browser):
             if not page.evaluate("document.documentElement.scrollWidth <= innerWidth + 1"):
                 too_wide.append(path.name)
             assert problems == [], path
+            if viewport == DESKTOP and re.match("0[1-7]_", path.name) and path.parent.name == "notebooks":
+                assert page.locator(".zuco-figure").first.bounding_box()["y"] < 1400, path
             figures += boxes
             formulas += page.locator("mjx-container").count()
     assert figures > 60 and formulas > 100
@@ -110,11 +114,46 @@ def test_the_reader_can_pick_a_subject_and_meets_the_result_before_any_code(site
     with xr.open_dataset(sources_dir() / "book" / "findings" / "zuco_means.nc") as means:
         F = means.F.sel(subject="ZJS", condition="negative", scale=10).to_series()
     with visit(browser, site / "notebooks" / "05_delta_log_f.html") as (page, problems):
-        figure = page.locator(".zuco-figure").nth(2)
+        figure = page.locator("#figure-5-1 .zuco-figure")
         figure.get_by_label("subject").select_option("ZJS")
         drawn = figure.evaluate("box => box.calcdata.find(line => line[0].trace.name === 'negative')[0].y")
         assert page.locator(".zuco-result, .cell_input").first.get_attribute("class") == "zuco-result"
     assert 10**drawn == pytest.approx(F["E33"] / F["E122"], rel=1e-4)
+
+
+def test_no_section_is_dead_and_every_link_lands_on_its_anchor(site):
+    parsed = {path: BeautifulSoup(path.read_text("utf-8"), "html.parser").article for path in pages(site)}
+    anchors = {path: {own["id"] for own in page.select("[id]")} for path, page in parsed.items()}
+    for path, page in parsed.items():
+        for notice in page.select(".zuco-notice"):
+            assert not re.search("This needs|known truth|cannot show|does not carry", notice.text), path
+        for link in page.select('a[href]:not([href^="http"])'):
+            address, _, anchor = link["href"].partition("#")
+            target = (path.parent / address).resolve() if address else path
+            assert target.exists() and (not anchor or anchor in anchors[target]), (path, link)
+            assert anchor or not address.endswith("references.html"), (path, link)
+    chapter = parsed[site / "notebooks" / "05_delta_log_f.html"]
+    assert len(chapter.select("figure[id^=figure-5-]")) == len(chapter.select(".zuco-figure"))
+    assert chapter.select_one('a[href$="glossary.html#term-crossover"]').text == "crossover"
+
+
+def test_the_paper_has_a_pdf_that_holds_no_path_of_the_build(site):
+    pdf = (site / "paper.pdf").read_bytes()
+    assert 4 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 12 and b"file:" not in pdf
+    assert 'href="paper.pdf"' in (site / "paper.html").read_text("utf-8")
+
+
+def test_the_line_up_keeps_its_secret_until_asked_and_follows_the_theme(site, browser):
+    with visit(browser, site / "book" / "intro.html", PHONE, "dark") as (page, problems):
+        background = "box => box._fullLayout.paper_bgcolor.match(/\\d+/g).map(Number)[0]"
+        figure = page.locator(".zuco-figure")
+        assert figure.evaluate(background) < 40 and page.locator(".modebar-btn").count() == 0
+        assert figure.locator(".shape-label-text").count() == 0
+        figure.get_by_text("Show the real one").click(force=True)
+        assert figure.locator(".shape-label-text").text_content() == "real"
+        page.evaluate("document.documentElement.dataset.theme = 'light'")
+        page.wait_for_function("document.querySelector('.zuco-figure').dataset.dark === 'false'")
+        assert figure.evaluate("box => box._fullLayout.paper_bgcolor") == "white" and problems == []
 
 
 def test_a_chapter_runs_alone_under_plain_papermill(tmp_path, empty_cache):

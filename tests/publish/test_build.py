@@ -102,7 +102,7 @@ def test_only_the_books_own_notebooks_share_a_kernel(tmp_path):
     batches = building._batches(building.Book(tmp_path, {}, {}), todo, jobs=2)
     assert sorted(page for batch in batches for page in batch) == sorted(todo)
     assert {batch[0].file.name for batch in batches if len(batch) == 1} == {"04_dfa.ipynb", "mine.ipynb"}
-    assert sorted(map(len, batches)) == [1, 1, 5, 5, 5, 5]
+    assert sorted(map(len, batches)) == [1, 1, 5, 5, 5, 6]
 
 
 def test_notebooks_in_one_kernel_keep_their_own_folder_variables_and_metadata(tmp_path):

@@ -3,5 +3,11 @@
 from zucolib import _lazy
 
 __all__, __getattr__, __dir__ = _lazy.offer(
-    __name__, {"": "avramidis long_range quach", "findings": "read_findings"}
+    __name__,
+    {
+        "": "avramidis long_range quach",
+        "_recording": "long_recording",
+        "_references": "reference_list",
+        "findings": "read_findings",
+    },
 )

@@ -1,7 +1,7 @@
-"""What the chapter on long-range correlations shows: a study's own exponents, or those of eegmat's rest."""
+"""What the chapter on long-range correlations shows: a study's own exponents, or those of eegmat."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,8 @@ FITS = ((4.0, 15.0), (2.0, 15.0))  # s: from where the filter allows, and from h
 LEAST_SECONDS = 160  # of rest, which all but one of eegmat's subjects have
 FEWEST_SUBJECTS = 6  # for a correlation over subjects
 _STAND_IN = (
-    "So this chapter shows stored results: the alpha band (8-13 Hz) of {count} people at rest for about "
-    "three minutes, with the average reference. The notebook's parameters do not change them."
+    "This chapter shows stored results: the alpha band (8-13 Hz) of the {count} people of eegmat who rested "
+    "for three minutes, with the average reference. The notebook's parameters do not change them."
 )
 
 
@@ -68,17 +68,17 @@ class Evidence:
 
 
 def real_first(results: Results, envelope: Any = "alpha", fit: Any = None) -> Evidence:
-    """What `zucolib.exponents` gives for a study; where its recordings are too short, eegmat's rest."""
+    """What `zucolib.exponents` gives for a study; where its recordings are too short, eegmat's."""
     wanted = request(envelope or "alpha", fit, results.study)
-    if wanted is None or (results.study.simulated and results.ledger.seconds.max() < SHORTEST):
-        problems = ["The simulated trials last seconds, and an envelope's exponent needs minutes."]
-    else:
+    short_simulation = results.study.simulated and results.ledger.seconds.max() < SHORTEST
+    problems: list[str] = []
+    if wanted and not short_simulation and not results.study.approximation:
         found, problems = survey(results, wanted)
         if found.exponent.notnull().any():
             return Evidence(results.study, found, " ".join(problems), results)
     stored = read(FITS[0])
-    study = replace(open_study("eegmat"), conditions=("rest",))
-    return Evidence(study, stored, " ".join([*problems, _STAND_IN.format(count=stored.sizes["subject"])]))
+    notice = " ".join([*problems, _STAND_IN.format(count=stored.sizes["subject"])])
+    return Evidence(open_study("eegmat"), stored, notice)
 
 
 def agreement(found: xr.Dataset, first: str, second: str) -> xr.DataArray:
@@ -105,12 +105,13 @@ def rhythm(exponent: float, seconds: int = 180, count: int = 1, seed: Seed = Non
 
 
 def write(study: Study, out: Path) -> None:
-    """Store the alpha exponents of eegmat's rest in ``out``, for each subject and channel."""
+    """Store the alpha exponents of eegmat in ``out``, for each subject, condition and channel."""
     results, parts = load(study), []
     for fit in FITS:
         found = survey(results, Request((parse_band("alpha"),), fit))[0]
-        found = found.reindex(condition=["rest"]).drop_vars("note")
-        parts.append(found.sel(subject=found.seconds.max(["condition", "channel", "band"]) >= LEAST_SECONDS))
+        found = found.reindex(condition=list(study.conditions)).drop_vars("note")
+        rested = found.seconds.sel(condition="rest", drop=True).max(["channel", "band"])
+        parts.append(found.sel(subject=rested >= LEAST_SECONDS))
     if not (kept := parts[0].subject.values.tolist()):
         raise UserError(f"No recording of rest in {study.title} lasts {LEAST_SECONDS} s. Add more files.")
     stored = xr.concat(parts, "fit", coords="all", join="outer").assign_attrs(credit=study.credit)

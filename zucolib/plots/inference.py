@@ -36,9 +36,9 @@ def false_alarms(tables: Mapping[str, pd.DataFrame], contrast: str = "E33-E122")
     """
     rates = tables["false_positives"].query("contrast == @contrast and band == 'beta'").set_index("test").rate
     names = {
-        "paper": "The paper's test, as we read it",
-        "permutation": "Permutation test",
-        "permutation_within_block": "Permutation test within blocks",
+        "paper": "The paper's ANOVA, as we read it (free shuffles)",
+        "permutation": "Permutation test (free shuffles)",
+        "permutation_within_block": "Permutation test within blocks (shuffles within blocks)",
     }
     percent = [100 * rates[test] for test in names]
     fig = figure("false alarms on shuffled labels (%)", "test", 300, margin_t=25, showlegend=False)

@@ -1,11 +1,14 @@
 """The one way in which a notebook passes over what its study cannot support.
 
 `Unsupported` ends the cell and shows its message. The cell does not count as failed, so Run All goes on.
+A later cell that needs one of its variables ends in the same way.
 A `DataWarning` is shown in the same way, once, after the cell that gave it.
 """
 
+import re
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from IPython import get_ipython
@@ -44,47 +47,84 @@ NEEDS: dict[str, Callable[[Any], str]] = {
     ),
 }
 
-_state: dict[str, Any] = {"show": None, "last": (None, ""), "held": [], "said": set()}
+
+@dataclass
+class _Notebook:
+    """What one notebook's notices need to remember from cell to cell."""
+
+    show: Callable[[str], None] = print
+    said: set[str] = field(default_factory=set)
+    unsupported: dict[str, str] = field(default_factory=dict)  # the code of each cell that ended, and why
+    last_cell: str = ""
+
+
+_notebook = _Notebook()
+_held_warnings: list[str] = []
+_show_other_warning = warnings.showwarning
 
 
 def install(show: Callable[[str], None]) -> None:
     """From now on, each notice in this notebook goes to ``show``."""
+    global _notebook, _show_other_warning
     shell = get_ipython()
     if shell is None:
         return
-    # Several pages can share a kernel, and each must show its own warnings.
-    _state.update(show=show, last=(None, ""), said=set())
+    _notebook = _Notebook(show)  # several pages can share a kernel, and each must show its own warnings
     if warnings.showwarning is not _hold:
-        _state.update(held=[], showwarning=warnings.showwarning)
+        _held_warnings.clear()
+        _show_other_warning = warnings.showwarning
         warnings.showwarning = _hold
         warnings.simplefilter("always", DataWarning, append=True)
-    shell.set_custom_exc((Unsupported,), lambda *_, **__: [])
+    shell.set_custom_exc((Unsupported, NameError), _show_traceback_if_a_fault)
     if _after_cell not in shell.events.callbacks["post_run_cell"]:
         shell.events.register("post_run_cell", _after_cell)
 
 
 def said(text: str) -> None:
     """Note that the page has shown ``text``, so that no warning repeats it."""
-    _state["said"].add(text)
+    _notebook.said.add(text)
 
 
 def _hold(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
     if issubclass(category, DataWarning):
-        _state["held"].append(str(message))
+        _held_warnings.append(str(message))
     else:
-        _state["showwarning"](message, category, *where, **more)
+        _show_other_warning(message, category, *where, **more)
+
+
+def _notice_for(error: BaseException | None) -> str:
+    """Why the study cannot support the cell that raised this error; empty for any other error."""
+    if isinstance(error, Unsupported):
+        return str(error)
+    if isinstance(error, NameError):
+        assignment = re.compile(rf"^[\w ,]*\b{error.name}\b[\w ,]*= ", re.MULTILINE)
+        for code, why in _notebook.unsupported.items():
+            if assignment.search(code):
+                return why
+    return ""
+
+
+def _show_traceback_if_a_fault(shell: Any, kind: type, error: Exception, trace: Any, **options: Any) -> None:
+    if not _notice_for(error):
+        shell.showtraceback((kind, error, trace), **options)
 
 
 def _after_cell(result: Any) -> None:
-    held, _state["held"] = _state["held"], []
-    for text in held:
-        if text not in _state["said"]:
-            _state["show"](text)
+    for text in _held_warnings:
+        if text not in _notebook.said:
+            _notebook.show(text)
             said(text)
-    message = ""
-    if result is not None and isinstance(result.error_in_exec, Unsupported):
-        message, result.error_in_exec = str(result.error_in_exec), None
-        cell, last = _state["last"]
-        if message != last or cell == result.info.raw_cell:  # cells in a row share one notice
-            _state["show"](message)
-    _state["last"] = (result and result.info.raw_cell, message)
+    _held_warnings.clear()
+    if result is None:
+        return
+
+    cell, previous = result.info.raw_cell, _notebook.last_cell
+    _notebook.last_cell = cell
+    why = _notice_for(result.error_in_exec)
+    if not why:
+        _notebook.unsupported.pop(cell, None)
+        return
+    result.error_in_exec = None
+    if cell == previous or why != _notebook.unsupported.get(previous):  # cells in a row share one notice
+        _notebook.show(why)
+    _notebook.unsupported[cell] = why

@@ -31,6 +31,13 @@ _STORED = (
     "change. The study `zuco-bands` computes them afresh."
 )
 
+_FIGURE_CONFIG = {
+    "showSendToCloud": False,
+    "displaylogo": False,
+    "responsive": True,
+    "toImageButtonOptions": {"format": "svg", "filename": "figure"},
+}
+
 
 class Page:
     """Shows the results of a notebook. Each figure and table of simulated or approximated data says so.
@@ -43,32 +50,50 @@ class Page:
         For a notebook without a study: whether its signals are simulated.
     quiet
         Do not show the source, as the notebook's own text credits it.
+    source
+        A link to where the data are described. Real data then get one line, in place of their full credit.
     """
 
     def __init__(
-        self, study: Study | Results | Means | None = None, *, simulated: bool = False, quiet: bool = False
+        self,
+        study: Study | Results | Means | None = None,
+        *,
+        simulated: bool = False,
+        quiet: bool = False,
+        source: str = "",
     ) -> None:
         self.results = study if isinstance(study, Results | Means) else None
         self.study = study = study.study if isinstance(study, Results | Means) else study
         self.simulated = study.simulated if study else simulated
         self._pages = {id(self.results): self}
+        self._source = source
         self._sentence = Sentence(study.label if study else str)
         use_conditions(study.conditions if study else [])
         notice.install(lambda message: self.box(plain(message)))
-        if quiet:
-            return
-        if study and study.simulated:
+        if study and not quiet:
+            self._show_source(study)
+
+    def _show_source(self, study: Study) -> None:
+        if study.simulated:
             text = f"**{SIMULATED}.** They are no evidence for or against either paper. {plain(study.truth)}"
             self.box(text, "simulated")
-        elif study:
-            parts = [f"**Data: {plain(study.title)}.** {plain(study.credit)}"]
-            parts += [_APPROXIMATED.format(reference=plain(study.reference))] * bool(study.approximation)
-            self.box(" ".join(parts + [_STORED] * isinstance(self.results, Means)), "source")
+            return
+        stored = isinstance(self.results, Means)
+        if self._source:
+            title = f"{plain(study.title)}, from stored results" if stored else plain(study.title)
+            self.box(f"Data: {title}. [Sources and their limits]({self._source}).", "source")
+            return
+        parts = [f"**Data: {plain(study.title)}.** {plain(study.credit)}"]
+        if study.approximation:
+            parts.append(_APPROXIMATED.format(reference=plain(study.reference)))
+        if stored:
+            parts.append(_STORED)
+        self.box(" ".join(parts), "source")
 
     def about(self, results: Results | Means) -> "Page":
         """The page for a section on other results. Their source is shown the first time."""
         if id(results) not in self._pages:
-            self._pages[id(results)] = Page(results)
+            self._pages[id(results)] = Page(results, source=self._source)
             self._pages[id(results)]._pages = self._pages
         return self._pages[id(results)]
 
@@ -116,7 +141,7 @@ class Page:
         content = _escaped(figure.to_dict())
         if stamp := self._stamp(simulated):
             content["layout"]["title"] = stamp_title(stamp)
-        content["config"] = {"showSendToCloud": False, "displaylogo": False, "responsive": True}
+        content["config"] = _FIGURE_CONFIG
         # What `figure.show` displays, without the 2 s that its imports take in each kernel.
         display({"application/vnd.plotly.v1+json": json.loads(to_json_plotly(content))}, raw=True)
         self.box(self._marked(caption, simulated) if stamp == SIMULATED else caption, "caption")
@@ -181,13 +206,11 @@ class Page:
 
     def _marked(self, markdown: str, simulated: bool | None) -> str:
         stamp = self._stamp(simulated)
-        return (
-            f"**{stamp}.** {markdown}"
-            if stamp == SIMULATED
-            else f"{markdown} *{stamp}.*"
-            if stamp
-            else markdown
-        )
+        if stamp == SIMULATED:
+            return f"**{stamp}.** {markdown}"
+        if stamp:
+            return f"{markdown} *{stamp}.*"
+        return markdown
 
     def _caveat(self, caveat: str) -> None:
         if caveat:

@@ -20,8 +20,9 @@ import yaml
 
 from zucolib.errors import BuildError, UserError
 from zucolib.files import atomic, digest, safe_name, sources_dir, text_digest
+from zucolib.papers import _recording
 from zucolib.plots.page import listed, plain
-from zucolib.publish import execute, folders
+from zucolib.publish import _pdf, execute, folders
 from zucolib.publish.binder import link_prefix
 from zucolib.publish.executor import cores, run_each
 from zucolib.publish.sources import copy_sources, find_sources, source_files
@@ -96,8 +97,10 @@ def build(book: Book, out: Path, work: Path, jobs: int | None = None, scheduler:
     code = [digest(path) for path in sorted(package.rglob("*")) if path.suffix in (".py", ".js", ".css")]
     # A notebook may read the stored findings, or a module or table that lies beside it.
     read = [item for item in sources.items() if re.match(r"book/findings/|notebooks/(?!.*\.ipynb$)", item[0])]
-    inputs = text_digest(code, read, book.parameters, book.provenance, [version(tool) for tool in _TOOLS])
-    key = text_digest(inputs, sources, book.binder, book.report, book.subjects)
+    tools = [version(tool) for tool in _TOOLS]
+    borrowed = _borrow_recording(book)
+    inputs = text_digest(code, read, book.parameters, book.provenance, tools, borrowed)
+    key = text_digest(inputs, sources, book.binder, book.report, book.subjects, _pdf.find_browser())
     if folders.is_current(out / "html", key):
         return
 
@@ -127,8 +130,23 @@ def build(book: Book, out: Path, work: Path, jobs: int | None = None, scheduler:
     _configure(stage, config, book)
     print("Rendering the pages.", file=sys.stderr)
     _render(stage)
-    folders.replace(out / "html", stage / "_build" / "html", key)
+    site = stage / "_build" / "html"
+    if (site / "paper.html").exists() and (why := _pdf.add_pdf(site / "paper.html")):
+        print(f"There is no paper.pdf, as {why}. Print paper.html from your own browser.", file=sys.stderr)
+    folders.replace(out / "html", site, key)
     shutil.rmtree(stage)
+
+
+def _borrow_recording(book: Book) -> bool:
+    """Download real EEG for the chapters to teach on, if the study has none. Returns whether they have it."""
+    if book.report or not book.provenance["approximation"]:
+        return False
+    try:
+        _recording.fetch()
+    except UserError as error:
+        print(f"Warning: {error}\nThe build goes on, and shows simulated EEG in its place.", file=sys.stderr)
+        return False
+    return True
 
 
 def _batches(book: Book, pages: list[_Page], jobs: int) -> list[tuple[_Page, ...]]:
@@ -152,7 +170,10 @@ def _run_pages(book: Book, chapters: list[Path], results: Path, pages: tuple[_Pa
 
 def _to_run(book: Book, chapters: list[Path], results: Path, page: _Page) -> execute.Run:
     if page.subject is not None:
-        notebook = execute.subject_notebook(chapters, book.parameters, page.subject, not book.report)
+        time_series = not book.provenance["approximation"]
+        notebook = execute.subject_notebook(
+            chapters, book.parameters, page.subject, links=not book.report, time_series=time_series
+        )
         return execute.Run(notebook, chapters[0].parent, page.subject)
     notebook = execute.with_parameters(execute.read(book.sources / page.name), book.parameters)
     if book.report:
@@ -208,8 +229,10 @@ def _add_result_pages(stage: Path, toc: dict[str, Any], book: Book, subjects: li
         f"```json\n{json.dumps(record['versions'], indent=2)}\n```\n",
         "utf-8",
     )
-    pages = [{"file": "subjects/index", "sections": [{"file": name} for name in subjects]}] * bool(subjects)
-    part = {"caption": "Results of this build", "chapters": [*pages, {"file": "downloads"}]}
+    pages: list[dict[str, Any]] = [{"file": "downloads"}]
+    if subjects:
+        pages.insert(0, {"file": "subjects/index", "sections": [{"file": name} for name in subjects]})
+    part = {"caption": "Results of this build", "chapters": pages}
     if "parts" in toc:
         toc["parts"].insert(max(len(toc["parts"]) - 2, 0), part)
     else:

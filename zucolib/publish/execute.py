@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -83,26 +84,32 @@ def with_parameters(notebook: NotebookNode, parameters: Mapping[str, object]) ->
 
 
 def subject_notebook(
-    chapters: Sequence[Path], parameters: Mapping[str, object], subject: str, links: bool = True
+    chapters: Sequence[Path],
+    parameters: Mapping[str, object],
+    subject: str,
+    links: bool = True,
+    time_series: bool = True,
 ) -> NotebookNode:
     """The chapters for one subject, joined so that they share a kernel but no variables.
 
-    Cells tagged ``group-only`` are skipped. The output of those tagged ``subject-page`` makes the page.
-    With ``links``, each part leads to its chapter.
+    Cells tagged ``group-only`` are skipped, and so are those tagged ``time-series`` if the study has none.
+    The output of those tagged ``subject-page`` makes the page. With ``links``, parts lead to chapters.
     """
+    skipped = {"group-only"} if time_series else {"group-only", "time-series"}
     page = nbformat.v4.new_notebook()
     cells = [nbformat.v4.new_markdown_cell(f"# {plain(subject)}")]
     for path in chapters:
         chapter = with_parameters(read(path), {**parameters, "subject": [subject], "stand_ins": False})
         title = re.match(r"# (?:\d+\. )?(.*)", chapter.cells[0].source)
-        link = f"\n\n[Read the chapter](../notebooks/{path.name})" * links
-        cells.append(nbformat.v4.new_markdown_cell(f"## {title[1] if title else path.stem}{link}"))
-        for cell in [*chapter.cells, _unseen(_FORGET)]:
-            if cell.cell_type == "code" and "group-only" not in cell.metadata.tags:
-                cell.metadata.tags = [
-                    "remove-input" if "subject-page" in cell.metadata.tags else "remove-cell"
-                ]
-                cells.append(cell)
+        heading = f"## {title[1] if title else path.stem}"
+        if links:
+            heading += f"\n\n[Read the chapter](../notebooks/{path.name})"
+        code = [c for c in chapter.cells if c.cell_type == "code" and skipped.isdisjoint(c.metadata.tags)]
+        if any("subject-page" in cell.metadata.tags for cell in code):
+            cells.append(nbformat.v4.new_markdown_cell(heading))
+        for cell in [*code, _unseen(_FORGET)]:
+            cell.metadata.tags = ["remove-input" if "subject-page" in cell.metadata.tags else "remove-cell"]
+            cells.append(cell)
         page.metadata.update(kernelspec=chapter.metadata.kernelspec)
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
@@ -184,8 +191,10 @@ def _failure(cell: NotebookNode, subject: str, kind: str, message: str) -> Build
 
 def _tidy(notebook: NotebookNode) -> NotebookNode:
     """Drop what the page does not show, and the run's own records, which hold paths."""
-    for cell in _tagged(notebook, "injected-parameters"):
-        cell.source = cell.metadata.get("shown", "")
+    for before, cell in pairwise(notebook.cells):
+        if "injected-parameters" in cell.metadata.get("tags", []):  # it follows the cell of the defaults
+            before.source = f"{before.source}\n\n{cell.metadata.get('shown', '')}".strip()
+            cell.source = ""
     notebook.cells = [
         c for c in notebook.cells if c.source and "remove-cell" not in c.metadata.get("tags", [])
     ]

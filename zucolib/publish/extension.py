@@ -1,4 +1,4 @@
-"""A Sphinx extension: plotly figures and maths that work offline, and Binder buttons."""
+"""A Sphinx extension: plotly figures and maths that work offline, cross-references, and Binder buttons."""
 
 import html
 import json
@@ -7,14 +7,39 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from bs4 import BeautifulSoup
 from docutils import nodes
 from myst_nb.core.render import MimeData, NbElementRenderer
 from sphinx.application import Sphinx
+from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.util.fileutil import copy_asset_file
 
+from zucolib.publish import _apparatus
 from zucolib.publish.binder import link_prefix
 
 PLOTLY = "application/vnd.plotly.v1+json"
+_GLOSSARY = "book/glossary"
+# These pages stand at the top of the site, so that their addresses are short enough to pass on.
+_AT_THE_TOP = {"notebooks/paper": "paper", "book/playground": "playground"}
+
+
+class _Builder(StandaloneHTMLBuilder):
+    """Sphinx's HTML builder, but for the places of the pages in `_AT_THE_TOP`."""
+
+    def get_target_uri(self, docname: str, typ: str | None = None) -> str:
+        return super().get_target_uri(_AT_THE_TOP.get(docname, docname), typ)
+
+    def get_outfilename(self, pagename: str) -> str:
+        return super().get_outfilename(_AT_THE_TOP.get(pagename, pagename))
+
+    def dump_search_index(self) -> None:
+        """The search page makes its links from the names in this index."""
+        super().dump_search_index()
+        index = Path(self.outdir, self.searchindex_filename)
+        text = index.read_text("utf-8")
+        for name, place in _AT_THE_TOP.items():
+            text = text.replace(f'"{name}"', f'"{place}"')
+        index.write_text(text, "utf-8")
 
 
 class PlotlyRenderer:
@@ -39,6 +64,9 @@ class PlotlyRenderer:
 
 def _configure(app: Sphinx, config: Any) -> None:
     config.nb_render_markdown_format = "myst"
+    config.nb_code_prompt_show = "Show the code"
+    config.nb_code_prompt_hide = "Hide the code"
+    config.bibtex_cite_id = "{key}"
     config.smartquotes = False  # it would rewrite the quotes and dashes in users' names
     config.mathjax_path = "tex-svg-full.js"
     # The menu's speech and renderer options would fetch scripts that the book does not carry.
@@ -54,6 +82,29 @@ def _lift_result(app: Sphinx, tree: nodes.document) -> None:
     for cell in [node for node in cells[1:] if "tag_result" in node["classes"]]:
         cell.parent.remove(cell)
         cells[0].parent.insert(cells[0].parent.index(cells[0]), cell)
+
+
+def _add_apparatus(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    is_notebook = context.get("page_source_suffix") == ".ipynb"
+    if tree is None or not (is_notebook or page.startswith("book/")):
+        return
+    body = BeautifulSoup(context["body"], "html.parser")
+    prefix = _apparatus.number_prefix(page)
+    if page != "book/intro":  # a landing page's one figure needs no number
+        _apparatus.number_figures(body, prefix)
+        _apparatus.link_numbers(body)
+    cited = {citation.key for citation in app.env.domaindata["cite"]["citations"]}
+    _apparatus.link_citations(body, cited)
+    if _GLOSSARY in app.env.found_docs:
+        entries = _apparatus.glossary_entries(Path(app.env.doc2path(_GLOSSARY)).read_text("utf-8"))
+        if page == _GLOSSARY:
+            _apparatus.anchor_terms(body, entries)
+        elif prefix:
+            _apparatus.link_terms(body, entries, app.builder.get_relative_uri(page, _GLOSSARY))
+    _apparatus.fold_further_sections(body)
+    context["body"] = str(body)
+    if page == "notebooks/paper":
+        app.add_css_file("paper.css")
 
 
 def _finish_page(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
@@ -87,8 +138,11 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Called by Sphinx."""
     app.add_config_value("zucolib_binder", None, "html", [str])
     app.add_css_file("book.css")
+    app.setup_extension("zucolib.publish._playground")
+    app.add_builder(_Builder, override=True)
     app.connect("config-inited", _configure)
     app.connect("doctree-read", _lift_result)
+    app.connect("html-page-context", _add_apparatus)
     app.connect("html-page-context", _finish_page, priority=600)
     app.connect("build-finished", _copy_scripts)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

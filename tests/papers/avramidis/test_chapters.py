@@ -65,7 +65,7 @@ def test_the_adf_test_of_a_narrow_rhythm_swings_with_its_lags(monkeypatch):
 def test_chapter_8_says_what_its_simulations_show():
     shown = run("08", study="simulated:subjects=1")
     names = shown.names
-    assert len(shown.figures) == 12 and shown.text.index("zuco-result") < shown.text.index("Simulated")
+    assert len(shown.figures) == 13 and shown.text.index("zuco-result") < shown.text.index("Simulated")
     for name, D in names["truth"].items():
         assert float(name[-5:-1]) == pytest.approx(D, abs=0.02)
         assert names["mfd"][name].iloc[0] < D - 0.03
@@ -83,12 +83,11 @@ def test_chapter_8_says_what_its_simulations_show():
     np.testing.assert_allclose(exponents[["as given", "4–45 Hz"]], [1.5, 0], atol=0.05)
 
 
-@pytest.mark.parametrize(("folder", "figures"), [("eegmat", 12), ("zuco-bands", 10)])
-def test_chapter_8_measures_a_real_study_if_it_has_time_series(shared_data, folder, figures):
+@pytest.mark.parametrize("folder", ["eegmat", "zuco-bands"])
+def test_chapter_8_measures_a_real_study_if_it_has_time_series_and_else_a_stand_in(shared_data, folder):
     shown = run("08", study=str(shared_data / folder))
-    assert len(shown.figures) == figures
-    assert ("needs the EEG" in shown.text) == (figures == 10)
-    assert "simulated" not in str(shown.figures[10:]).lower()
+    assert len(shown.figures) == 13 and "needs the EEG" not in shown.text
+    assert ("simulated" in str(shown.figures[10:]).lower()) == (folder == "zuco-bands")
 
 
 def test_chapter_9_says_what_the_paper_printed():
@@ -144,7 +143,7 @@ def test_chapter_9_fills_the_scoreboard_from_deap(deap):
 
 def test_chapter_8_measures_a_trial_of_deap(deap):
     shown = run("08", study=str(deap), subject="s02")
-    assert shown.names["one"]["fluctuations"].scale.max() == 500 and len(shown.figures) == 12
+    assert shown.names["one"]["fluctuations"].scale.max() == 500 and len(shown.figures) == 13
 
 
 def test_chapter_9_explains_one_subject_with_altered_labels(tmp_path):

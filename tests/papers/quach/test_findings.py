@@ -15,7 +15,7 @@ from zucolib.errors import DataWarning, UserError
 from zucolib.files import sources_dir
 from zucolib.fractal.response import ZUCO_BANDS
 from zucolib.papers.findings import read_findings
-from zucolib.papers.quach import claims
+from zucolib.papers.quach import _replication, claims
 from zucolib.papers.quach import findings as zuco_findings
 from zucolib.papers.quach import routes as zuco_routes
 from zucolib.papers.quach.approximation import mean_envelopes
@@ -33,6 +33,7 @@ def test_the_stored_results_are_what_the_real_data_give(shared_data, tmp_path):
     remake(str(shared_data / "zuco-bands"), tmp_path)
     fresh, stored = read_findings("zuco", tmp_path), read_findings("zuco", STORED)
     assert list(fresh) == list(stored)
+    assert "and agree with the stored" in _replication._comparison(fresh, stored)
     for name, table in stored.items():
         pd.testing.assert_frame_equal(fresh[name], table, rtol=1e-3, atol=1e-7, obj=name)
     np.testing.assert_allclose(fresh["tests"].p, stored["tests"].p, rtol=1e-3)
@@ -68,12 +69,13 @@ def test_the_books_fixed_sentences_on_zuco_hold():
     assert [hydrocel.SITES[name] for name in ten.strongest.split("-")] == ["P7", "Pz"]
     assert ten.strongest_p_family <= 0.05 < twelve.strongest_p_family
     readme = (sources_dir() / "README.md").read_text("utf-8")
-    passed = f"{(tables['subsets'].strongest_p_family <= 0.05).sum()} of the 66"
-    assert all(
-        x in readme for x in [f"{ten.strongest_p_family:.3f}", f"{twelve.strongest_p_family:.3f}", passed]
-    )
-    planned = "subjects == 'ten' and contrast == 'E33-E122' and test == 'family_bands_within_block'"
-    assert tables["tests"].query(planned).p.min() <= 0.05 < ten.p_family
+    planned = tables["tests"].query("contrast == 'E33-E122' and test == 'family_bands_within_block'")
+    planned = planned.groupby("subjects").p.min()
+    assert planned["ten"] <= 0.05 < min(planned["all"], ten.p_family)
+    assert f"(p = {planned['ten']:.3f}), but not with all twelve ({planned['all']:.3f})" in readme
+    assert f"p = {ten.strongest_p_family:.3f}; {twelve.strongest_p_family:.3f} with all" in readme
+    real, share = tables["lineup"].query("real").panel.iloc[0], tables["gaps"].as_wide.iloc[1]
+    assert f"Panel {real}. A gap as wide turns up in {share:.0%} of all shuffles within blocks" in readme
     first = tables["crossovers"].query("contrast == 'E33-E122' and condition != 'negative'")
     neutral, positive = first.scales.str.split().str[0].astype(int).to_numpy().reshape(3, 2).T
     assert list(neutral > positive) == [True, True, False]  # the last way takes the logarithm first

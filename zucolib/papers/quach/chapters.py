@@ -1,13 +1,16 @@
 """Which data each part of chapters 1 to 7 shows: real results first, and a simulation only where it must."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import xarray as xr
 
-from zucolib.analysis.curves import group_curves, paper_pairs
+from zucolib.analysis.curves import group_curves, pair_difference, paper_pairs, replicates
 from zucolib.analysis.results import Means, Results, load
 from zucolib.analysis.scales import band_of, band_table
+from zucolib.fractal import delta_log_f
 from zucolib.fractal.response import frequency_response
+from zucolib.papers import _recording
 from zucolib.papers.findings import read_findings
 from zucolib.papers.quach.means import stored_means
 from zucolib.papers.quach.tables import Tables
@@ -17,13 +20,17 @@ from zucolib.studies.study import Subjects
 __all__ = [
     "band_of",
     "band_table",
+    "delta_curves",
     "each_and_all",
     "evidence",
     "frequency_response",
     "paper_pairs",
     "real_first",
     "with_signals",
+    "with_truth",
 ]
+
+_FOR_A_CHECK = "simulated:subjects=4"  # enough to find the planted effect, and quick to make
 
 
 def real_first(results: Results, stand_ins: bool = True, subjects: Subjects = None) -> Results | Means:
@@ -35,10 +42,61 @@ def real_first(results: Results, stand_ins: bool = True, subjects: Subjects = No
 
 
 def with_signals(results: Results, stand_ins: bool = True) -> Results:
-    """The results if their study has time series, else one simulated subject under the same filter."""
+    """The results if their study has time series, else one other subject under the same filter.
+
+    That is a subject of eegmat if a build has downloaded it, and otherwise a simulated one.
+    """
     if not (stand_ins and results.study.approximation):
         return results
+    if real := _recording.borrowed(results.settings):
+        return real
     return load("simulated", "sim01", band=results.settings.band, filter_order=results.settings.filter_order)
+
+
+def with_truth(results: Results, stand_ins: bool = True) -> Results:
+    """Results whose effect is known, for checking a method.
+
+    Parameters
+    ----------
+    results
+        From `zucolib.load`.
+    stand_ins
+        False returns ``results`` whatever they are.
+
+    Returns
+    -------
+    Results
+        ``results`` if they are of the simulated reading study, and otherwise a few subjects of that study.
+    """
+    if not stand_ins or results.study.title == open_study(_FOR_A_CHECK).title:
+        return results
+    return load(_FOR_A_CHECK)
+
+
+def delta_curves(results: Results | Means, first: str, second: str | Sequence[str]) -> xr.Dataset:
+    """ΔlogF of the group and of each subject, with a 95% interval for the group.
+
+    Parameters
+    ----------
+    results
+        From `zucolib.load`, or `stored_means`.
+    first, second
+        Channels: the first minus the second. Given several second channels, each has a curve.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``estimate``, ``low`` and ``high`` in log10 units, with the dimensions of `each_and_all`. The interval
+        is a jackknife over subjects, or over the trials of a single subject. It is NaN with under three.
+    """
+    if not isinstance(second, str):
+        return xr.concat([delta_curves(results, first, name) for name in second], "channel", coords="all")
+    estimate = delta_log_f(each_and_all(results), first).sel(channel=second)
+    observations = results.F if isinstance(results, Means) else replicates(results)
+    group = pair_difference(observations, first, second)
+    is_group = estimate.subject == estimate.subject.values[0]
+    low, high = group.low.where(is_group), group.high.where(is_group)
+    return xr.Dataset({"estimate": estimate, "low": low, "high": high})
 
 
 def each_and_all(results: Results | Means) -> xr.DataArray:
@@ -80,7 +138,9 @@ def evidence(study: str | Study = "simulated", subjects: Subjects = "all") -> tu
             tables, why = None, f"The files chosen hold too little to test the paper. {why}"
     if tables is None:
         source, tables = open_study("zuco-bands"), read_findings("zuco")
-        source = replace(source, credit=f"{source.credit} {why}")
+        source = replace(source, credit=f"{source.credit} {why}", notes=(why,))
+    else:
+        source = replace(source, notes=("These results were computed in this run.",))
     route, main = tables["scoreboard"].iloc[0][["route", "subjects"]]
     sizes = tables["trials"][tables["trials"].route == route].groupby("subjects").size()
     for name, table in tables.items():

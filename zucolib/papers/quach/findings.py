@@ -8,7 +8,9 @@ import xarray as xr
 from zucolib.errors import DataWarning, UserError
 from zucolib.files import digest
 from zucolib.papers.findings import read_findings, write_findings
+from zucolib.papers.quach import _robustness
 from zucolib.papers.quach import tables as parts
+from zucolib.papers.quach._lineup import lineup_tables
 from zucolib.papers.quach.claims import scoreboard
 from zucolib.papers.quach.error import error_inputs, error_within, measure_error
 from zucolib.papers.quach.means import write_means
@@ -141,7 +143,7 @@ def _route_tables(
         if name != main and own.sizes == sets[main].sizes:
             by_set[name] = dict(by_set[main])
             continue
-        by_set[name] = parts.inference_tables(own, draws, seed) if name == main or not brief else {}
+        by_set[name] = parts.inference_tables(own, draws, seed)
         if leading or not brief:
             by_set[name]["prediction"] = predict(
                 band_levels(own.F, hydrocel.SFREQ), CHANNEL_SETS, fewer, seed
@@ -154,10 +156,18 @@ def _route_tables(
     tables |= parts.curve_tables(own) | {"crossovers": parts.crossover_table(own)}
     if "amplitude" in own:
         tables["leakage"] = parts.leakage_table(own)
-    if leading:
-        tables |= {} if brief else parts.shuffle_tables(own, draws, seed)
-        return _joined(by_set, "subjects") | {"subsets": parts.subset_table(route, fewer, seed)}
-    return _joined(by_set, "subjects")
+    if not leading:
+        return _joined(by_set, "subjects")
+    every_ten = {"subsets": parts.subset_table(route, fewer, seed)}
+    if not brief:
+        tables |= parts.shuffle_tables(own, draws, seed)
+        tables |= lineup_tables(own, draws, seed)
+        if tables["tests"].p.notnull().all():  # a handful of sentences allows no test
+            winner = tables["choices"].iloc[0]
+            tables["winner"] = _robustness.winner_table(own, winner.strongest, winner.strongest_band)
+            tables["rotations"] = _robustness.rotation_table(own, draws, seed)
+            every_ten["named"] = _robustness.named_table(route, draws, seed)
+    return _joined(by_set, "subjects") | every_ten
 
 
 def _joined(found: dict[str, Tables], column: str) -> Tables:

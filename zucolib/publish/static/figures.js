@@ -23,7 +23,89 @@ function fitStacked(box) {
   if (margin > 0) Plotly.relayout(box, { "yaxis.range": [low - margin, high + margin] });
 }
 
-// Draws each stored plotly figure once its box has a width, and again when that width changes.
+// The dark theme. A grey is mirrored in lightness, so that white becomes the page's colour and black nearly white.
+// Other colours keep their hue, and are lightened a little.
+const DARK_PAGE = [18, 18, 18];
+const GREYISH = 24; // the widest spread of red, green and blue, out of 255, that counts as a grey
+
+function darkColour(colour) {
+  const probe = new Option().style;
+  probe.color = { white: "#fff", black: "#000" }[colour] ?? colour;
+  if (!probe.color.startsWith("rgb")) return colour;
+  const [red, green, blue, opacity = 1] = probe.color.match(/[\d.]+/g).map(Number);
+  const parts = [red, green, blue];
+  const isGrey = Math.max(...parts) - Math.min(...parts) <= GREYISH;
+  const changed = parts.map((part, index) =>
+    isGrey ? 255 - (part * (255 - DARK_PAGE[index])) / 255 : part + 0.22 * (255 - part),
+  );
+  return `rgba(${changed.map(Math.round)},${opacity})`;
+}
+
+// Colour scales stay as they are, since captions name their colours.
+function darkened(value, key = "") {
+  if (typeof value === "string") {
+    if (key === "shadow") return value.replaceAll("white", darkColour("white"));
+    return /color(way)?$/.test(key) ? darkColour(value) : value;
+  }
+  if (Array.isArray(value)) return value.map((item) => darkened(item, key));
+  if (value === null || typeof value !== "object") return value;
+  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, darkened(item, name)]));
+}
+
+function darkFigure(light) {
+  // Plotly's own defaults for these are made for a light page, so they are spelled out.
+  for (const menu of light.layout.updatemenus ?? []) {
+    menu.bgcolor ??= "#eee";
+    menu.showactive = false;
+  }
+  const dark = darkened(light);
+  // Marks that lie on a colour map keep the colours that suit it.
+  if (light.data.some((trace) => trace.type === "heatmap")) {
+    light.data.forEach((trace, index) => {
+      if (trace.mode === "markers") dark.data[index] = trace;
+    });
+  }
+  return dark;
+}
+
+const isDark = () => document.documentElement.dataset.theme === "dark";
+
+// A toolbar would cover a narrow figure, and a drag that zooms traps a finger that is scrolling the page.
+const isPhone = () => matchMedia("(max-width: 600px), (pointer: coarse)").matches;
+
+function draw(box) {
+  const stored = JSON.parse(box.previousElementSibling.textContent);
+  const figure = isDark() ? darkFigure(stored) : stored;
+  figure.config = {
+    ...figure.config,
+    showSendToCloud: false,
+    displaylogo: false,
+    typesetMath: false,
+    displayModeBar: isPhone() ? false : "hover",
+    modeBarButtons: [["toImage", "resetScale2d"]],
+  };
+  if (isPhone()) figure.layout.dragmode = false;
+  const menus = (figure.layout.updatemenus ?? []).filter((menu) => menu.buttons.length > 8);
+  menus.forEach((menu) => (menu.visible = false));
+  box.dataset.dark = isDark();
+  box.querySelectorAll("select").forEach((select) => select.remove());
+  Plotly.newPlot(box, figure).then(() => {
+    box.append(...menus.map((menu) => nativeMenu(box, menu)));
+    if (figure.data.some((trace) => trace.stackgroup)) {
+      fitStacked(box);
+      box.on("plotly_restyle", () => fitStacked(box));
+    }
+    box.classList.add("drawn");
+  });
+}
+
+function followTheme() {
+  for (const box of document.querySelectorAll(".zuco-figure.drawn")) {
+    if (box.dataset.dark !== String(isDark())) draw(box);
+  }
+}
+
+// Draws each stored plotly figure once its box has a width, and again when that width or the theme changes.
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   const watcher = new ResizeObserver((entries) => {
@@ -32,23 +114,19 @@ window.addEventListener("load", async () => {
       if (width === "0" || width === box.dataset.width) continue;
       const drawn = box.dataset.width !== undefined;
       box.dataset.width = width;
-      if (drawn) {
-        Plotly.Plots.resize(box);
-        continue;
-      }
-      const figure = JSON.parse(box.previousElementSibling.textContent);
-      figure.config = { ...figure.config, showSendToCloud: false, displaylogo: false, typesetMath: false };
-      const menus = (figure.layout.updatemenus ?? []).filter((menu) => menu.buttons.length > 8);
-      menus.forEach((menu) => (menu.visible = false));
-      Plotly.newPlot(box, figure).then(() => {
-        box.append(...menus.map((menu) => nativeMenu(box, menu)));
-        if (figure.data.some((trace) => trace.stackgroup)) {
-          fitStacked(box);
-          box.on("plotly_restyle", () => fitStacked(box));
-        }
-        box.classList.add("drawn");
-      });
+      if (drawn) Plotly.Plots.resize(box);
+      else draw(box);
     }
   });
   document.querySelectorAll(".zuco-figure").forEach((box) => watcher.observe(box));
+  new MutationObserver(followTheme).observe(document.documentElement, { attributeFilter: ["data-theme"] });
 });
+
+// Paper is white, whatever the screen's theme.
+let themeOnScreen;
+window.addEventListener("beforeprint", () => {
+  themeOnScreen = document.documentElement.dataset.theme;
+  document.documentElement.dataset.theme = "light";
+  followTheme();
+});
+window.addEventListener("afterprint", () => (document.documentElement.dataset.theme = themeOnScreen));
