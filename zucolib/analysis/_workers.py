@@ -1,5 +1,6 @@
 """The one way in which work is spread over subjects: local processes, or a Dask cluster."""
 
+import functools
 import multiprocessing
 import os
 import signal
@@ -21,6 +22,7 @@ Result = TypeVar("Result")
 ONE_THREAD = dict.fromkeys(
     ["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
 )
+_LARGEST_KEPT_BLOCK = 2**25 - 2**16  # bytes, with room for the allocator's own
 _BAR = "{l_bar}{bar}| {n}/{total} [{elapsed}<{remaining}]"
 
 
@@ -89,11 +91,24 @@ def _calls(
 
 
 def _call(function: Callable[[Item], Result], cache: str, item: Item) -> Result:
+    _reuse_freed_memory()
     token = CLIENT_CACHE.set(cache)
     try:
         return function(item)
     finally:
         CLIENT_CACHE.reset(token)
+
+
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """Have the C library keep the memory of a freed array for the next one.
+
+    On Linux it otherwise returns a recording's worth to the system and takes it anew, page by page, at every
+    step. Its limits for that rise with the largest block that was ever freed, up to 32 MB: see mallopt(3).
+    """
+    import numpy as np
+
+    np.empty(_LARGEST_KEPT_BLOCK, np.uint8)
 
 
 @contextmanager

@@ -27,6 +27,7 @@ EXAMPLE_SECONDS = 20.0
 MOMENTS = {"mean": "µV", "sd": "µV", "skewness": "1", "kurtosis": "1"}
 TOO_SHORT = "too short"
 _PREPARED = 2**24  # samples that are preprocessed at once: of a long recording, a few channels
+_IN_CACHE = 2**15  # samples that the processor's cache holds, with their powers
 _MEASURED = 2**19  # samples of equally long trials that are measured in one call
 
 
@@ -82,6 +83,11 @@ def needs_files(study: Study, subject: str, resolved: Settings) -> bool:
 
 def moments(x: np.ndarray) -> np.ndarray:
     """Mean, SD, skewness and excess kurtosis (0 for a Gaussian) of each row, without bias correction."""
+    step = max(_IN_CACHE // x.shape[1], 1)
+    return np.hstack([_moments_of(x[first : first + step]) for first in range(0, max(len(x), 1), step)])
+
+
+def _moments_of(x: np.ndarray) -> np.ndarray:
     mean = x.mean(axis=1)
     centred = x - mean[:, None]
     squared = centred * centred
@@ -298,7 +304,8 @@ def _of_channels(
     clean = filtered(clean, study.sfreq, settings)
     for row in clean:
         if np.isfinite(level := row.mean()):
-            power += (row - level) ** 2
+            centred = row - level
+            power += np.square(centred, out=centred)
     F, described, measured = (
         np.full((len(trials), len(clean), width), np.nan)
         for width in (len(scales), len(MOMENTS), quality.MEASURES)

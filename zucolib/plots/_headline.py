@@ -18,7 +18,7 @@ _MOST_IN_WORDS = 2  # bands, or comparisons, whose means stand in the box; the t
 
 
 def show_headline(page: Page, inquiry: Inquiry, outcome: Outcome) -> None:
-    """The result box. The caveats of all its tests stand inside it, and their limits below."""
+    """The result box. Each test is followed by its caveat; the limits stand below the box."""
     say = Sentence(inquiry.results.study.label).format
     title = plain(outcome.title)
     if outcome.values.isnull().all():
@@ -28,21 +28,30 @@ def show_headline(page: Page, inquiry: Inquiry, outcome: Outcome) -> None:
     if any(outcome is own for own in inquiry.related):
         asked += [("relate", name) for name in inquiry.relate]
 
-    paragraphs, caveats, limits = [], [], []
+    paragraphs, limits = [f"**{title}**"], []
+    said: set[str] = set()
     for question, variable in asked:
         answer = inquiry.answer(outcome, question, variable)
         if isinstance(answer, xr.Dataset):
             paragraphs.append(f"{plain(verdict(answer, question))} {_strongest(answer, outcome, say)}")
-            caveats += sentences(answer.caveat)
+            paragraphs += _warning(answer.caveat, said)
             limits += sentences(limits_of(answer))
         elif question == "relate" or inquiry.results.F.isel(channel=0, scale=0).size > 1:
             limits += sentences(answer)  # a single recording has no test to miss
         if question == "conditions":
             paragraphs += _means(inquiry, outcome, say)
-    if caveats:
-        paragraphs.append(f"⚠ **These tests may mislead.** {plain(' '.join(dict.fromkeys(caveats)))}")
-    page.result("\n\n".join([f"**{title}**", *paragraphs]))
+    page.result("\n\n".join(paragraphs))
     page.box(plain(" ".join(dict.fromkeys([*limits, *outcome.problems]))))
+
+
+def _warning(caveat: str, said: set[str]) -> list[str]:
+    """A test's caveat as a paragraph, without the sentences that the box has ``said`` already."""
+    if not caveat:
+        return []
+    lead = "This may mislead too." if said else "These tests may mislead."
+    new = [sentence for sentence in sentences(caveat) if sentence not in said]
+    said.update(new)
+    return [f"⚠ **{lead}** {plain(' '.join(new)) or 'The cause is the same.'}"]
 
 
 def _strongest(answer: xr.Dataset, outcome: Outcome, say: Say) -> str:

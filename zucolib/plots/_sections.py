@@ -28,6 +28,7 @@ _EXPONENT = (
     "The DFA *exponent* of a band's amplitude says how long its swells and lulls persist. It is about 0.5 "
     "without any memory, and nears 1 with a long one."
 )
+_WIDEST_TITLE = 22  # letters above one of two maps, on a phone
 _HEAD = "The head from above, nose up."
 _RING = "A ring marks a channel whose corrected p is 0.05 or less."
 _TESTS = {
@@ -193,7 +194,11 @@ def _show_levels(page: Page, values: xr.DataArray) -> None:
     except Unsupported:
         page.show(by_channel(means), f"{caption}.")
         return
-    page.show(figure.update_coloraxes(cmid=None, colorscale="Viridis"), f"{caption}. {_HEAD}")
+    figure.update_coloraxes(cmid=None, colorscale="Viridis")
+    figure.update_traces(
+        marker={"size": 5, "line": {"color": "white", "width": 1}}, selector={"mode": "markers"}
+    )
+    page.show(figure, f"{caption}. {_HEAD}")
 
 
 def _passes(answer: Answer, band: str | None) -> xr.DataArray | None:
@@ -213,7 +218,8 @@ def _show_differences(page: Page, inquiry: Inquiry, outcome: Outcome, band: str 
         for label, change in changes.items():
             _show_map(page, change.transpose("band", "channel"), f"{name}, {label}", caption, rings)
     elif changes:
-        panels = xr.concat(list(changes.values()), pd.Index(list(changes), name="comparison"))
+        titles = [own.replace(" minus", "\nminus") if len(own) > _WIDEST_TITLE else own for own in changes]
+        panels = xr.concat(list(changes.values()), pd.Index(titles, name="comparison"))
         _show_map(page, panels, f"difference in {name}", caption, rings)
 
     if "groups" in inquiry.questions and isinstance(tested := inquiry.answer(outcome, "groups"), xr.Dataset):

@@ -17,6 +17,7 @@ from zucolib.plots.style import (
     value_title,
 )
 from zucolib.stats._association import subject_variable
+from zucolib.stats._values import groups_of
 from zucolib.stats.study import differences
 
 _JITTER = 0.1  # of the distance between conditions
@@ -70,7 +71,19 @@ def _with_gaps(values: xr.DataArray, gaps: xr.Dataset | None) -> go.Figure:
     return stamped(fig.update_layout(showlegend=False), values)
 
 
+def _group_by_group(values: xr.DataArray) -> xr.DataArray:
+    """With each group's conditions side by side, so that its lines cross no other group."""
+    groups = groups_of(record_of(values))
+    a_subject_of_each = values.subject.values[values.notnull().argmax("subject").values]
+    of_conditions = [groups.get(subject, "") for subject in a_subject_of_each]
+    return values.isel(
+        condition=np.argsort([of_conditions.index(own) for own in of_conditions], kind="stable")
+    )
+
+
 def _add_dots(fig: go.Figure, values: xr.DataArray) -> None:
+    colours = condition_colours(values.condition.values)
+    values = _group_by_group(values)
     names = [str(name) for name in values.condition.values]
     subjects = [str(name) for name in values.subject.values]
     shift = np.random.default_rng(0).uniform(-_JITTER, _JITTER, len(subjects))
@@ -85,7 +98,8 @@ def _add_dots(fig: go.Figure, values: xr.DataArray) -> None:
     faint = {"color": translucent(GREY, 0.45), "width": 1}
     fig.add_scatter(x=line_x, y=line_y, mode="lines", line=faint, hoverinfo="skip", **cell)
 
-    for place, (name, colour) in enumerate(condition_colours(names).items()):
+    for place, name in enumerate(names):
+        colour = colours[name]
         known = np.isfinite(y[:, place])
         if not known.any():
             continue

@@ -183,9 +183,9 @@ def _exponents(outcome: Outcome) -> Iterator[str]:
         for own in (found.isel(band=index) for index in range(found.sizes["band"]))
     )
     yield (
-        "DFA exponents of the amplitude envelope were computed from unbroken stretches of EEG without the "
-        "band-pass above, in half-overlapping windows with linear detrending (Hardstone et al., 2012): "
-        f"{bands}."
+        "DFA exponents of the amplitude envelope were computed from unbroken stretches of EEG, band-passed "
+        "only in their own band, in half-overlapping windows with linear detrending (Hardstone et al., "
+        f"2012): {bands}."
     )
     yield "The envelope was the modulus of the analytic signal after a zero-phase FIR filter of three cycles."
     lacking = ((found.note != "") & found.exponent.isnull()).all("channel").any("band")

@@ -152,4 +152,6 @@ def scalp_maps(
         "colorbar": bar | {"title": {"text": colour_title, "side": "bottom"}},
     }
     fig.update_layout(coloraxis=colours, margin={"l": 5, "r": 5, "b": 95})
+    if any("\n" in title for title in titles):
+        fig.update_layout(margin_t=48)
     return fig.update_xaxes(visible=False).update_yaxes(visible=False)

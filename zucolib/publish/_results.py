@@ -14,6 +14,7 @@ from zucolib.analysis.results import Results, gather
 from zucolib.publish import _tables, analyse, comparisons, exponents
 from zucolib.stats import _quality
 from zucolib.stats._inquiry import EXPONENT, Inquiry, Outcome
+from zucolib.stats._verdicts import sentences
 from zucolib.studies import Study
 
 
@@ -64,7 +65,7 @@ def write_all(inquiry: Inquiry, record: dict[str, Any], folder: Path, for_report
         lines += comparisons._write_of_f(inquiry, folder)
         inquiry.store(folder)
     said = "\n".join(lines)
-    lines += [f"Warning: {text}" for text in record["quality_warnings"] if text not in said]
+    lines += [f"Warning: {text}" for text in record["quality_warnings"] if sentences(text)[0] not in said]
 
     if per_subject := [*inquiry.asked, inquiry.log_f] if for_report else inquiry.asked:
         _tables.write_table(_tables.wide_table(per_subject, results), folder / "subjects.csv")

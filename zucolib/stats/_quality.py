@@ -53,8 +53,8 @@ class _Gap(NamedTuple):
     def __str__(self) -> str:
         first, second = self.contrast
         where = f" at {self.channel}" if self.channel else ""
-        sign = "+" if first.baseline else ""
-        return f"{self.first:{sign}.0%} in {first.name} and {self.second:{sign}.0%} in {second.name}{where}"
+        shares = f"{self.first:z.0%} in {first.name} and {self.second:z.0%} in {second.name}{where}"
+        return f"changed by {shares}" if first.baseline else shares
 
 
 def between_conditions(keys: Sequence[Key], record: Record, across_groups: bool) -> list[Contrast]:
@@ -122,8 +122,8 @@ def quality_doubts(record: Record, contrasts: Sequence[Contrast], selection: xr.
     hum = _table(record, [_hum_of(cell, bands) for cell in record.cells], record.channels)[channels]
     if gap := _first_gap(hum, contrasts, _HUM):
         doubts.append(
-            "Mains hum differs, which can pass for an effect: its share of the power that this measure sees "
-            f"is {gap}. {_remedy_for_hum(record, hum)}"
+            f"Mains hum differs, which can pass for an effect. {_remedy_for_hum(record, hum)} Hum's share of "
+            f"the power that this measure sees is {gap}."
         )
     outlying = _table(record, [cell.outlying for cell in record.cells], record.channels)[channels]
     if gap := _first_gap(outlying, contrasts, _OUTLYING):
@@ -158,7 +158,7 @@ def _remedy_for_hum(record: Record, hum: pd.DataFrame) -> str:
     hz = record.cells[int(np.argmax(hum.fillna(0).max(axis=1)))].hum_hz
     if record.notch == hz:
         return "It outlasts the notch, so end the band further below it, and check the electrodes."
-    return f"Remove it with --notch {hz:g}, and run again."
+    return f"Remove it with --notch {hz:g}."
 
 
 def _table(record: Record, rows: Iterable[Sequence[float]], columns: Sequence[str]) -> pd.DataFrame:

@@ -103,11 +103,15 @@ def _trials(results: Results, pair: Sequence[str] | None = None) -> xr.DataArray
 
     ``file`` names a file of the trial's subject and condition, for what that shows of their order.
     """
-    if not isinstance(results, Results):
-        raise UserError("This test is of single trials' F, so it takes the results of zl.load.")
-    F = _of_pair(results.trials.F, pair)
+    F = _of_pair(_single_trials(results), pair)
     order = pd.Index(results.ledger["item"].unique())
     return F.assign_coords(item=("trial", order.get_indexer(F["item"].values)), file=("trial", results.files))
+
+
+def _single_trials(results: Results) -> xr.DataArray:
+    if not isinstance(results, Results):
+        raise UserError("This test is of single trials' F, so it takes the results of zl.load.")
+    return results.trials.F
 
 
 def _of_pair(values: xr.DataArray, pair: Sequence[str] | None) -> xr.DataArray:
@@ -123,6 +127,14 @@ def _need_channels(values: xr.DataArray) -> None:
     if "channel" not in values.dims:
         raise UserError(
             "Pairs of channels and their mean need values that still have the dimension 'channel'."
+        )
+
+
+def _need_record(sample: _Sample) -> None:
+    if sample.of_means and not sample.record.channels:
+        raise Unsupported(
+            "These values do not say who is in which group. Those of zl.measure and zl.exponents do, but "
+            "xr.where and relabelling the subjects drop that; values.where keeps it."
         )
 
 
@@ -232,6 +244,7 @@ def test(
     if pairs:
         _need_channels(rows)
     if groups:
+        _need_record(sample)
         rows, design = level_means(rows), "recordings"
         chosen = _plan_of_groups(rows, everyone=len(np.unique(sample.rows.subject)))
         sample = sample._replace(rows=sample.rows[sample.rows.subject.isin(rows.subject.values).values])
@@ -278,6 +291,7 @@ def interaction(
         _need_channels(sample.rows)
     rows, design = sample.rows, sample.design
     if sample.of_means:  # so that the order of the trials is judged as it is for F
+        _need_record(sample)
         rows, design = in_order(rows, sample.record), sample.record.design
     found = inference.interaction(rows, design, draws, seed, pairs)
     if found.p.isnull().all():
@@ -298,7 +312,7 @@ def each_subject(results: Results) -> xr.Dataset:
 
     It takes trials to be independent, and is not corrected.
     """
-    level = results.trials.F.mean("scale")
+    level = _single_trials(results).mean("scale")
     found = [pooled_trials(level[level.subject.values == name]).p for name in results.subjects]
     p = xr.concat(found, "subject").assign_coords(subject=list(results.subjects))
     return p.to_dataset(name="p").assign_attrs(caveat=pooled_doubt(level, results.study.design))
