@@ -250,7 +250,7 @@ def _rejected(settings: Settings) -> str:
 
 def _channel_groups(settings: Settings, samples: int) -> list[Settings]:
     """The settings for as many channels at a time as may be preprocessed together."""
-    step = max(_PREPARED // samples, 1)
+    step = max(_PREPARED // samples - 1, 1)  # the room of one goes to the power over all channels
     firsts = range(0, len(settings.channels), step)
     return [replace(settings, channels=settings.channels[first : first + step]) for first in firsts]
 
