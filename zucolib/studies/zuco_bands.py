@@ -1,4 +1,10 @@
-"""ZuCo 1.0, task 1, as band amplitudes: a public export of 46 MB, with no time series."""
+"""ZuCo 1.0, task 1, as band amplitudes: a public export of 46 MB, with no time series.
+
+A subject's CSV file has a row for each of the 400 sentences, in reading order. The column ``new_words`` holds
+the sentence. After it come eight runs of columns, one for each frequency band, with the mean amplitude in µV
+at each of the 105 channels. The file's own label column is shifted by one row, so the sentiments are taken
+from ZuCo's label file.
+"""
 
 import csv
 import io
@@ -49,9 +55,9 @@ PUBLISHED = {  # bytes and SHA-256
     "sentiment_labels_task1.csv": (
         46304, "43c3a5fbec61c1164bc1524d764a773626390df940604b4d480f19387dfb2cf7"),
 }  # fmt: skip
-_BLOCK_ORDER = ("a1", "a2", "b1", "b2", "g1", "g2", "t1", "t2")  # inferred: the files do not name them
+_BAND_ORDER = ("a1", "a2", "b1", "b2", "g1", "g2", "t1", "t2")  # inferred: the files do not name the bands
 _CHANNELS = len(hydrocel.CHANNELS)
-_FEWEST = _CHANNELS - 5  # columns in a block: a few may be absent, as one of ZAB's is
+_FEWEST_CHANNELS = _CHANNELS - 5  # in a band; a judgement. In the published files only ZAB lacks one.
 _REMEDY = "Use the published file, unedited: `zucolib download zuco-bands` gets it."
 
 
@@ -81,14 +87,14 @@ def open_named(options: str = "") -> Study:
 
 
 def _study(files: dict[str, Path], label_file: Path, digest_of: Callable[[Path], str]) -> Study:
-    whole = zuco.open_named()
+    with_time_series = zuco.open_named()
     return replace(
-        whole,
+        with_time_series,
         title=TITLE,
         subjects=tuple(files),
         default_subjects=tuple(subject for subject in files if subject not in zuco.LACK_THE_MOST),
         approximation=APPROXIMATION,
-        credit=f"{whole.credit} {EXPORT}",
+        credit=f"{with_time_series.credit} {EXPORT}",
         read=partial(_read, files, label_file),
         fingerprint=partial(_fingerprint, files, label_file, digest_of),
         fetch=None,
@@ -118,7 +124,8 @@ def _fingerprint(
 def _read_published(files: dict[str, Path], label_file: Path, subject: str) -> Iterator[Recording]:
     """The study's name stands for the pinned files, also if they were put in the cache by hand."""
     for path in label_file, files[subject]:
-        if digest(path) != PUBLISHED[path.name][1]:
+        _, sha256 = PUBLISHED[path.name]
+        if digest(path) != sha256:
             raise UserError(
                 f"{path} is not the published file. Delete it, and run again to download it. To analyse "
                 "it as it is, give its folder as the study."
@@ -127,65 +134,89 @@ def _read_published(files: dict[str, Path], label_file: Path, subject: str) -> I
 
 
 def _read(files: dict[str, Path], label_file: Path, subject: str) -> Iterator[Recording]:
+    """One recording without samples, whose trials carry the amplitudes."""
     labels = zuco_labels.read(label_file)
-    texts, amplitudes, absent = read_file(files[subject], labels)
+    sentences, amplitudes, absent = read_file(files[subject], labels)
+    is_present = np.nan_to_num(amplitudes).any(axis=(1, 2))  # a missing trial is a row of zeros
     trials = []
-    for position, (text, own) in enumerate(zip(texts, amplitudes, strict=True)):
-        trial = replace(zuco.trial_at(position, labels), characters=len(text))
-        present = np.nan_to_num(own).any()  # a missing trial is a row of zeros
-        trials.append(replace(trial, band_amplitudes=own) if present else replace(trial, left_out="missing"))
+    for position, sentence in enumerate(sentences):
+        trial = replace(zuco.trial_at(position, labels), characters=len(sentence))
+        if is_present[position]:
+            trials.append(replace(trial, band_amplitudes=amplitudes[position]))
+        else:
+            trials.append(replace(trial, left_out="missing"))
+
     notes = [
         f"The file lacks the band {band} at {channel}, so F is unknown there." for band, channel in absent
     ]
-    kept = amplitudes[[not trial.left_out for trial in trials]]
-    if blanks := int((np.isnan(kept) & ~np.isnan(amplitudes).all(axis=0)).sum()):
-        notes.append(f"The file has {blanks:,} blank amplitude{'s' * (blanks > 1)}, so F is unknown there.")
+    has_column = ~np.isnan(amplitudes).all(axis=0)
+    blanks = int((np.isnan(amplitudes[is_present]) & has_column).sum())
+    if blanks:
+        noun = "amplitude" if blanks == 1 else "amplitudes"
+        notes.append(f"The file has {blanks:,} blank {noun}, so F is unknown there.")
     yield Recording(np.empty((_CHANNELS, 0)), trials, notes)
 
 
 def read_file(path: Path, labels: Sequence[Label]) -> tuple[list[str], np.ndarray, list[tuple[str, str]]]:
     """One subject's sentences, amplitudes (sentence, band, channel) in µV, and absent (band, channel)s.
 
-    The sentences must be those of ``labels``. The file's own label column is shifted, and is not used.
+    The sentences must be those of ``labels``. The bands are in the order of `zuco.BANDS`.
     """
     text = read_text(path)
-    separator = found[1] if (found := re.search(r'new_words"?([,;\t])', text)) else ","
+    after_sentence = re.search(r'new_words"?(?P<separator>[,;\t])', text)
+    separator = after_sentence["separator"] if after_sentence else ","
     try:
         header, *rows = filter(any, csv.reader(io.StringIO(text), delimiter=separator))
-        text_at = header.index("new_words")
+        sentence_column = header.index("new_words")
     except (csv.Error, ValueError):
         raise UserError(f"{path} is not a table with the column new_words. {_REMEDY}") from None
     if len(rows) != len(labels):
         raise UserError(f"{path} has {len(rows)} sentences, but there are {len(labels)} labels. {_REMEDY}")
-    columns, band, channel = _columns(path, header, text_at)
+    columns, band, channel = _columns(path, header, sentence_column)
     amplitudes = np.full((len(rows), len(zuco.BANDS), _CHANNELS), np.nan)
     for position, row in enumerate(rows):
         try:
             if len(row) != len(header):
                 raise ValueError(f"it has {len(row)} fields, and the header has {len(header)}")
-            if problem := zuco_labels.mismatch(row[text_at], position, labels):
+            if problem := zuco_labels.mismatch(row[sentence_column], position, labels):
                 raise ValueError(problem)
-            cells = [row[at] or "nan" for at in columns]
+            cells = [row[column] or "nan" for column in columns]
             if separator != ",":  # a spreadsheet may have written decimal commas
                 cells = [cell.replace(",", ".") for cell in cells]
-            amplitudes[position, band, channel] = values = np.array(cells, float)
+            values = np.array(cells, float)
             if (values < 0).any() or np.isinf(values).any():
                 raise ValueError("an amplitude is negative or infinite")
         except ValueError as error:
-            raise UserError(f"{path}, row {position + 2}: {error}. {_REMEDY}") from None
+            line = position + 2  # counted from 1, after the header
+            raise UserError(f"{path}, row {line}: {error}. {_REMEDY}") from None
+        amplitudes[position, band, channel] = values
     absent = [(zuco.BANDS[b], hydrocel.CHANNELS[c]) for b, c in np.argwhere(np.isnan(amplitudes).all(axis=0))]
-    return [row[text_at] for row in rows], amplitudes, absent
+    return [row[sentence_column] for row in rows], amplitudes, absent
 
 
-def _columns(path: Path, header: list[str], text_at: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each column of amplitudes, with its band and channel. ``7.3`` is the fourth column of channel 7."""
-    names = [(at, re.fullmatch(r"(\d+)(?:[.,](\d+))?", name)) for at, name in enumerate(header)]
-    found = [(at, int(name[1]), int(name[2] or 0)) for at, name in names[text_at:] if name]
+def _columns(
+    path: Path, header: list[str], sentence_column: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The positions of the columns of amplitudes, and each one's band and channel as indices.
+
+    A column is named by its channel's number, from 0, and by how often that number came before: ``7`` is
+    channel 7 in the first band, and ``7.3`` in the fourth. Columns with other names are skipped.
+    """
+    found = []
+    for column in range(sentence_column, len(header)):
+        if name := re.fullmatch(r"(?P<channel>\d+)(?:[.,](?P<repeat>\d+))?", header[column]):
+            found.append((column, int(name["channel"]), int(name["repeat"] or 0)))
     columns, channel, repeat = np.array(found, int).reshape(-1, 3).T
-    block = np.cumsum(np.diff(channel, prepend=np.inf) <= 0) - 1  # each block counts from 0 again
-    sizes = np.bincount(block)
-    whole = len(sizes) == len(_BLOCK_ORDER) and sizes.min() >= _FEWEST and channel.max() == _CHANNELS - 1
+
+    starts_a_band = np.diff(channel, prepend=np.inf) <= 0
+    run = np.cumsum(starts_a_band) - 1
+    sizes = np.bincount(run)
+    is_complete = (
+        len(sizes) == len(_BAND_ORDER) and sizes.min() >= _FEWEST_CHANNELS and channel.max() == _CHANNELS - 1
+    )
     # The median, because a missing or stray column shifts the count of its own channel.
-    if not whole or (np.diff([np.median(repeat[block == each]) for each in range(len(sizes))]) < 0).any():
+    repeats = [np.median(repeat[run == number]) for number in range(len(sizes))]
+    if not is_complete or repeats != sorted(repeats):
         raise UserError(f"{path} does not hold eight blocks of {_CHANNELS} channels, in order. {_REMEDY}")
-    return columns, np.array([zuco.BANDS.index(name) for name in _BLOCK_ORDER])[block], channel
+    band_of_run = np.array([zuco.BANDS.index(name) for name in _BAND_ORDER])
+    return columns, band_of_run[run], channel

@@ -1,31 +1,25 @@
 """Further checks that the paper reports: do the results survive other readers, and another null model?"""
 
-from itertools import combinations
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zucolib.papers.quach.tables import FRONTAL
+from zucolib.papers.quach.tables import FRONTAL, _sets_of_ten
 from zucolib.stats import resampling
 from zucolib.stats.design import band_levels, codes, difference, group_means, units
 from zucolib.stats.effects import effect_sizes
 from zucolib.stats.permutation import permutation_test
 from zucolib.studies.hydrocel import SFREQ
 
-_READERS = 10  # in the original
-
 
 def named_table(route: xr.Dataset, draws: int, seed: int) -> pd.DataFrame:
     """The p of F7 − F8, corrected only for its bands, in every set of ten; no rows without more subjects."""
     delta = difference(band_levels(route.F, SFREQ), *FRONTAL)
-    subjects = np.unique(route.subject)
     rows = []
-    if len(subjects) > _READERS:
-        for left_out in combinations(subjects, len(subjects) - _READERS):
-            sentences = units(delta[~np.isin(delta.subject, left_out)], "item", within_block=True)
-            p = permutation_test(sentences, draws, seed).p_family.min()
-            rows.append({"left_out": " ".join(left_out), "p": float(p)})
+    for left_out, is_kept in _sets_of_ten(route):
+        sentences = units(delta[is_kept], "item", within_block=True)
+        p = permutation_test(sentences, draws, seed).p_family.min()
+        rows.append({"left_out": left_out, "p": float(p)})
     return pd.DataFrame(rows, columns=["left_out", "p"])
 
 
@@ -48,7 +42,8 @@ def rotation_table(route: xr.Dataset, draws: int, seed: int) -> pd.DataFrame:
         shifts = rng.integers(len(inside), size=(draws, 1))
         labels[1:, inside] = label[inside][(np.arange(len(inside)) + shifts) % len(inside)]
     (F,) = resampling.shuffled(labels, block).statistic(values)  # (draw, band)
-    p_family = (F.max(axis=1, keepdims=True) >= F[0]).mean(axis=0)
+    observed = F[0]
+    p_family = (F.max(axis=1, keepdims=True) >= observed).mean(axis=0)
 
     neighbours = block[1:] == block[:-1]
     products = (values[1:] * values[:-1])[neighbours]

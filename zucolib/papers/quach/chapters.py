@@ -121,33 +121,44 @@ def evidence(study: str | Study = "simulated", subjects: Subjects = "all") -> tu
     scoreboard hold the most exact way to F that there is. The column ``subjects`` counts the subjects, and
     ``main`` marks the paper's ten.
     """
+    source = open_study(study)
+    note = "These results are stored with the book."
+    if source.evidence_for == "quach2021" and not source.simulated:
+        if tables := _computed_tables(source, subjects):
+            return replace(source, notes=("These results were computed in this run.",)), _for_display(tables)
+        note = f"The files chosen hold too little to test the paper. {note}"
+    stored = open_study("zuco-bands")
+    stored = replace(stored, credit=f"{stored.credit} {note}", notes=(note,))
+    return stored, _for_display(read_findings("zuco"))
+
+
+def _computed_tables(study: Study, subjects: Subjects) -> Tables | None:
+    """None if these subjects' files hold too little to test the paper."""
     from zucolib.papers.quach import claims, findings
 
-    source, tables = open_study(study), None
-    why = "These results are stored with the book."
-    if source.evidence_for == "quach2021" and not source.simulated:
-        chosen = source.select(subjects)
-        chosen = source.subjects if further_subjects(source, chosen) else chosen
-        if len(chosen) >= claims.MIN_SUBJECTS:
-            tables = findings.compute(source, chosen, brief=True)
-        if (
-            tables is None
-            or tables["tests"].p.isna().any()
-            or set(tables["scoreboard"].grade) == {claims.UNTESTED}
-        ):
-            tables, why = None, f"The files chosen hold too little to test the paper. {why}"
-    if tables is None:
-        source, tables = open_study("zuco-bands"), read_findings("zuco")
-        source = replace(source, credit=f"{source.credit} {why}", notes=(why,))
-    else:
-        source = replace(source, notes=("These results were computed in this run.",))
-    route, main = tables["scoreboard"].iloc[0][["route", "subjects"]]
-    sizes = tables["trials"][tables["trials"].route == route].groupby("subjects").size()
+    chosen = study.select(subjects)
+    if further_subjects(study, chosen):
+        chosen = study.subjects
+    if len(chosen) < claims.MIN_SUBJECTS:
+        return None
+    tables = findings.compute(study, chosen, brief=True)
+    if tables["tests"].p.isna().any() or set(tables["scoreboard"].grade) == {claims.UNTESTED}:
+        return None
+    return tables
+
+
+def _for_display(tables: Tables) -> Tables:
+    """Keep the most exact route, and replace "ten" and "all" by the numbers of subjects."""
+    # The most exact route and the main set of subjects come first in every table.
+    most_exact, main_set = tables["scoreboard"].route.iloc[0], tables["scoreboard"].subjects.iloc[0]
+    trials = tables["trials"]
+    set_sizes = trials[trials.route == most_exact].groupby("subjects").size()
+    shown = {}
     for name, table in tables.items():
         if "route" in table and name != "scoreboard":
-            table = table[table.route == route]
+            table = table[table.route == most_exact]
         if "subjects" in table:
-            table = table.assign(main=table.subjects == main, subjects=table.subjects.map(sizes))
-            table = table[table.main | (table.subjects != sizes[main])]
-        tables[name] = table
-    return source, tables
+            table = table.assign(main=table.subjects == main_set, subjects=table.subjects.map(set_sizes))
+            table = table[table.main | (table.subjects != set_sizes[main_set])]  # "all" may be the same ten
+        shown[name] = table
+    return shown

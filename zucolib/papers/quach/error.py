@@ -22,16 +22,23 @@ _COLUMNS = ["data", "status", "filter", "trials", "r", "rms", "rms_of_means", "r
 
 
 def _near(folder: Path) -> tuple[Path | None, Study | None]:
+    """The file of ZuCo 2.0 sentences and the study eegmat, where `NEEDS` says that they are looked for."""
     above = folder.resolve().parent
-    file = next(filter(Path.is_file, [folder / SENTENCE_FILE, above / "zuco" / SENTENCE_FILE]), None)
-    return file, eegmat.open_path(above / "eegmat") if eegmat.recognises(above / "eegmat") else None
+    places = [folder / SENTENCE_FILE, above / "zuco" / SENTENCE_FILE]
+    file = next((place for place in places if place.is_file()), None)
+    study = eegmat.open_path(above / "eegmat") if eegmat.recognises(above / "eegmat") else None
+    return file, study
 
 
 def error_inputs(folder: Path) -> dict[str, str]:
     """The digests of what `measure_error` finds."""
     file, study = _near(folder)
-    found = {file.name: digest(file)} if file else {}
-    return found | ({f"eegmat {name}": study.fingerprint(name) for name in study.subjects} if study else {})
+    digests = {}
+    if file:
+        digests[file.name] = digest(file)
+    if study:
+        digests |= {f"eegmat {name}": study.fingerprint(name) for name in study.subjects}
+    return digests
 
 
 def measure_error(folder: Path, stored: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -40,19 +47,20 @@ def measure_error(folder: Path, stored: pd.DataFrame | None = None) -> pd.DataFr
     Where that is absent, a warning and ``status`` say so, and any ``stored`` rows are kept.
     """
     file, study = _near(folder)
-    found = (
-        approximation.sentence_stretches(file) if file else None,
-        approximation.study_stretches(study) if study else None,
-    )
+    eeg = {
+        "ZuCo 2.0 sentences": approximation.sentence_stretches(file) if file else None,
+        "eegmat": approximation.study_stretches(study) if study else None,
+    }
     rows = []
-    for (name, needs), stretches in zip(NEEDS.items(), found, strict=True):
+    for name, stretches in eeg.items():
         if stretches:
             rows.append(approximation.approximation_error(stretches).assign(data=name, status="measured"))
             continue
         kept = pd.DataFrame() if stored is None else stored[stored.data == name].dropna(subset="rms")
         status = "kept from the book's stored table" if len(kept) else "not measured"
         message = (
-            f"The approximation is not checked on {name}, and its error is {status}. That needs {needs}."
+            f"The approximation is not checked on {name}, and its error is {status}. "
+            f"That needs {NEEDS[name]}."
         )
         warnings.warn(message, DataWarning, stacklevel=3)
         rows.append((kept if len(kept) else pd.DataFrame({"data": [name]})).assign(status=status))
@@ -66,12 +74,16 @@ def error_within(routes: dict[str, xr.Dataset]) -> pd.DataFrame:
         "status": "not measured: the files hold no band amplitudes",
     }
     if "amplitudes" in routes:
-        exact, rough = routes["exact_cz"].F, routes["amplitudes"].F
-        keys = [pd.MultiIndex.from_arrays([F.subject.values, F["item"].values]) for F in (exact, rough)]
-        group = np.char.add(rough.subject.values.astype(str), rough.block.values.astype(str))
-        row |= approximation.agreement(exact[keys[0].isin(keys[1])], rough, group)
+        exact, approximate = routes["exact_cz"].F, routes["amplitudes"].F
+        has_amplitudes = _trial_keys(exact).isin(_trial_keys(approximate))
+        block = np.char.add(approximate.subject.values.astype(str), approximate.block.values.astype(str))
+        row |= approximation.agreement(exact[has_amplitudes], approximate, block)
         row |= {"filter": "ZuCo's own", "status": "measured"}
     return _table(pd.DataFrame([row]))
+
+
+def _trial_keys(F: xr.DataArray) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays([F.subject.values, F["item"].values])
 
 
 def _table(rows: pd.DataFrame) -> pd.DataFrame:

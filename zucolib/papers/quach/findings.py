@@ -3,13 +3,13 @@
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from zucolib.errors import DataWarning, UserError
 from zucolib.files import digest
 from zucolib.papers.findings import read_findings, write_findings
 from zucolib.papers.quach import _robustness
-from zucolib.papers.quach import tables as parts
 from zucolib.papers.quach._lineup import lineup_tables
 from zucolib.papers.quach.claims import scoreboard
 from zucolib.papers.quach.error import error_inputs, error_within, measure_error
@@ -24,10 +24,22 @@ from zucolib.papers.quach.routes import (
     study_routes,
     subject_sets,
 )
-from zucolib.papers.quach.tables import FRONTAL, OCCIPITAL, Tables, stack
+from zucolib.papers.quach.tables import (
+    FRONTAL,
+    OCCIPITAL,
+    Tables,
+    choice_table,
+    crossover_table,
+    curve_tables,
+    inference_tables,
+    leakage_table,
+    shuffle_tables,
+    stack,
+    subset_table,
+)
 from zucolib.stats.design import band_levels
 from zucolib.stats.study import DRAWS
-from zucolib.studies import Study, hydrocel
+from zucolib.studies import Study, hydrocel, zuco_bands
 from zucolib.studies.study import Subjects
 
 CHANNEL_SETS = {
@@ -40,11 +52,11 @@ CREDIT = (
     "Treebank (Socher et al. 2013)."
 )
 EXPORT_CREDIT = (
-    "The band amplitudes are a third party's export (GitHub saber258/EEG_Text_alignment, b0099822), "
-    "not compared with the originals. The approximation is checked on ZuCo 2.0 (Hollenstein et al. 2020, "
+    f"{zuco_bands.EXPORT} The approximation is checked on ZuCo 2.0 (Hollenstein et al. 2020, "
     "via GitHub YashKhairnar/ThinkFlow) and on eegmat (Zyma et al. 2019; Goldberger et al. 2000; "
     "ODC-By 1.0)."
 )
+_FEWER_DRAWS = 5  # the slowest tables divide the number of shuffles by this
 
 
 def recognises(path: Path) -> bool:
@@ -77,26 +89,35 @@ def compute(
     beside
         For a study of band amplitudes, its folder, near which `measure_error` looks for EEG.
     """
-    if not isinstance(source, Study):
-        routes = {"amplitudes": amplitude_route(read_amplitudes(Path(source)))}
-        errors = measure_error(amplitude_file(Path(source)).absolute().parent)
-    elif source.evidence_for != "quach2021" or source.simulated:
-        raise UserError(f"{source.title} is no evidence about Quach et al. (2021). Give ZuCo's own files.")
-    elif source.approximation:
-        routes = study_routes(source, subjects or "all")
-        stored = read_findings("zuco")["approximation"]
-        errors = measure_error(beside, stored) if beside else stored
-    else:
-        routes = study_routes(source, subjects)
-        errors = error_within(routes)
-    error = float(errors.rms_of_means.fillna(0).max())
+    routes, errors = _routes_and_errors(source, subjects, beside)
+    largest_error = float(errors.rms_of_means.fillna(0).max())
+    most_exact = next(iter(routes))
+    by_route = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the scoreboard says what cannot be tested
-        found = {
-            name: _route_tables(routes, name, error * (name == "amplitudes"), draws, seed, brief)
-            for name in routes
-        }
-    return _joined(found, "route") | {"approximation": errors}
+        for name, trials in routes.items():
+            error = largest_error if name == "amplitudes" else 0.0
+            by_route[name] = _route_tables(
+                trials, ROUTES[name], name == most_exact, error, draws, seed, brief
+            )
+    return _joined(by_route, "route") | {"approximation": errors}
+
+
+def _routes_and_errors(
+    source: Path | Study, subjects: Subjects, beside: Path | None
+) -> tuple[dict[str, xr.Dataset], pd.DataFrame]:
+    """The trials by each way to get F, and the table of the error of F from band amplitudes."""
+    if not isinstance(source, Study):  # a NumPy archive of band amplitudes
+        file = amplitude_file(Path(source))
+        return {"amplitudes": amplitude_route(read_amplitudes(file))}, measure_error(file.absolute().parent)
+    if source.evidence_for != "quach2021" or source.simulated:
+        raise UserError(f"{source.title} is no evidence about Quach et al. (2021). Give ZuCo's own files.")
+    if source.approximation:  # the CSV files of band amplitudes, from which the book's results come
+        routes = study_routes(source, subjects or "all")
+        stored = read_findings("zuco")["approximation"]
+        return routes, measure_error(beside, stored) if beside else stored
+    routes = study_routes(source, subjects)  # ZuCo's time series
+    return routes, error_within(routes)
 
 
 def write(
@@ -112,14 +133,16 @@ def write(
     A study of band amplitudes also gives each subject's means.
     """
     tables = compute(source, subjects, draws, seed, beside=beside)
-    command, credit = "zucolib findings zuco-bands --out book/findings", f"{CREDIT} {EXPORT_CREDIT}"
+    command, credit = "zucolib findings PATH --out DIR", f"{CREDIT} {EXPORT_CREDIT}"
     if isinstance(source, Study):
         inputs = {name: source.fingerprint(name) for name in tables["trials"].subject.unique()}
+        if source.approximation:
+            command = "zucolib findings zuco-bands --out book/findings"
+        else:
+            credit = CREDIT
     else:
         file = amplitude_file(Path(source)).absolute()
         inputs, beside = {file.name: digest(file)}, file.parent
-    if not (isinstance(source, Study) and source.approximation):
-        command, credit = "zucolib findings PATH --out DIR", CREDIT if isinstance(source, Study) else credit
     provenance = {"command": command, "credit": credit, "seed": seed, "draws": draws, "inputs": inputs}
     if isinstance(source, Study) and source.approximation:
         write_means(source, Path(out), provenance)
@@ -132,47 +155,53 @@ def write(
 
 
 def _route_tables(
-    routes: dict[str, xr.Dataset], key: str, error: float, draws: int, seed: int, brief: bool
+    route: xr.Dataset, title: str, most_exact: bool, error: float, draws: int, seed: int, brief: bool
 ) -> Tables:
-    """All tables of one route. Only the leading route gets those that repeat the search many times."""
-    route, leading = routes[key], key == next(iter(routes))
-    sets, fewer = subject_sets(route), max(draws // 5, 1)
-    main = next(iter(sets))
+    """All tables of one route. Only the most exact one gets those that repeat the search many times."""
+    fewer_draws = max(draws // _FEWER_DRAWS, 1)
+    sets = subject_sets(route)
+    main_set = "ten" if "ten" in sets else "all"
+
+    # The tests, for the ten subjects and for all.
     by_set: dict[str, Tables] = {}
-    for name, own in sets.items():
-        if name != main and own.sizes == sets[main].sizes:
-            by_set[name] = dict(by_set[main])
+    for name, trials in sets.items():
+        if name != main_set and trials.sizes == sets[main_set].sizes:  # the same subjects
+            by_set[name] = dict(by_set[main_set])
             continue
-        by_set[name] = parts.inference_tables(own, draws, seed)
-        if leading or not brief:
-            by_set[name]["prediction"] = predict(
-                band_levels(own.F, hydrocel.SFREQ), CHANNEL_SETS, fewer, seed
-            )
-        by_set[name]["trials"] = own.subject.to_series().value_counts(sort=False).reset_index(name="trials")
-        if leading:
-            by_set[name]["choices"] = parts.choice_table(own, draws, seed, name == main or not brief)
-    own, tables = sets[main], by_set[main]
-    tables["scoreboard"] = scoreboard(own, tables, ROUTES[key], draws, seed, error)
-    tables |= parts.curve_tables(own) | {"crossovers": parts.crossover_table(own)}
-    if "amplitude" in own:
-        tables["leakage"] = parts.leakage_table(own)
-    if not leading:
-        return _joined(by_set, "subjects")
-    every_ten = {"subsets": parts.subset_table(route, fewer, seed)}
-    if not brief:
-        tables |= parts.shuffle_tables(own, draws, seed)
-        tables |= lineup_tables(own, draws, seed)
+        tables = inference_tables(trials, draws, seed)
+        if most_exact or not brief:
+            levels = band_levels(trials.F, hydrocel.SFREQ)
+            tables["prediction"] = predict(levels, CHANNEL_SETS, fewer_draws, seed)
+        tables["trials"] = trials.subject.to_series().value_counts(sort=False).reset_index(name="trials")
+        if most_exact:
+            tables["choices"] = choice_table(trials, draws, seed, others=name == main_set or not brief)
+        by_set[name] = tables
+
+    # The verdicts, the curves and the checks, for the main set alone.
+    trials, tables = sets[main_set], by_set[main_set]
+    tables["scoreboard"] = scoreboard(trials, tables, title, draws, seed, error)
+    tables |= curve_tables(trials)
+    tables["crossovers"] = crossover_table(trials)
+    if "amplitude" in trials:
+        tables["leakage"] = leakage_table(trials)
+    every_set_of_ten = {}
+    if most_exact:
+        every_set_of_ten["subsets"] = subset_table(route, fewer_draws, seed)
+    if most_exact and not brief:
+        tables |= shuffle_tables(trials, draws, seed)
+        tables |= lineup_tables(trials, draws, seed)
         if tables["tests"].p.notnull().all():  # a handful of sentences allows no test
-            winner = tables["choices"].iloc[0]
-            tables["winner"] = _robustness.winner_table(own, winner.strongest, winner.strongest_band)
-            tables["rotations"] = _robustness.rotation_table(own, draws, seed)
-            every_ten["named"] = _robustness.named_table(route, draws, seed)
-    return _joined(by_set, "subjects") | every_ten
+            search = tables["choices"].set_index("choice").loc["as recommended"]
+            tables["winner"] = _robustness.winner_table(trials, search.strongest, search.strongest_band)
+            tables["rotations"] = _robustness.rotation_table(trials, draws, seed)
+            every_set_of_ten["named"] = _robustness.named_table(route, draws, seed)
+    return _joined(by_set, "subjects") | every_set_of_ten
 
 
-def _joined(found: dict[str, Tables], column: str) -> Tables:
-    names = dict.fromkeys(name for tables in found.values() for name in tables)
+def _joined(parts: dict[str, Tables], column: str) -> Tables:
+    """Stack the parts' tables of the same name. A new first ``column`` says which part a row is from."""
+    names = dict.fromkeys(name for tables in parts.values() for name in tables)
     return {
-        name: stack({key: tables[name] for key, tables in found.items() if name in tables}, column)
+        name: stack({key: tables[name] for key, tables in parts.items() if name in tables}, column)
         for name in names
     }

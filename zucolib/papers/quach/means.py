@@ -51,16 +51,22 @@ def write_means(study: Study, out: Path, provenance: Mapping[str, object]) -> No
 
 
 def _answers(results: Results) -> Iterator[tuple[str, xr.Dataset]]:
-    def asked(call: Callable[..., xr.Dataset], *arguments: Any, **options: Any) -> tuple[str, xr.Dataset]:
+    """Each call of `zucolib.stats` that the chapters make, as a key, and its result."""
+
+    def ask(call: Callable[..., xr.Dataset], *arguments: Any, **options: Any) -> tuple[str, xr.Dataset]:
         return tests.question(call, *arguments, **options), call(results, *arguments, **options)
 
-    key, family = asked(tests.test, pairs=True)
-    yield from [(key, family), asked(tests.test), asked(tests.each_subject)]
-    yield asked(tests.differences, tests.strongest(family).pair)
+    key, all_pairs = ask(tests.test, pairs=True)
+    yield key, all_pairs
+    yield ask(tests.test)
+    yield ask(tests.each_subject)
+    yield ask(tests.differences, tests.strongest(all_pairs).pair)
     for pair in PAIRS.values():
-        yield from (asked(call, pair) for call in (tests.compare, tests.shuffled, tests.differences))
-        key, gaps = asked(tests.differences, pair, "scale", within_block=False)
-        yield key, gaps[["estimate", "low", "high"]]
+        yield ask(tests.compare, pair)
+        yield ask(tests.shuffled, pair)
+        yield ask(tests.differences, pair)
+        key, by_scale = ask(tests.differences, pair, "scale", within_block=False)
+        yield key, by_scale[["estimate", "low", "high"]]
 
 
 def stored_means(subjects: Subjects = None, folder: Path | None = None) -> Means:
@@ -72,12 +78,11 @@ def stored_means(subjects: Subjects = None, folder: Path | None = None) -> Means
     stored = xr.load_dataset(folder / MEANS, engine="h5netcdf")
     study = replace(open_study("zuco-bands"), subjects=tuple(map(str, stored.subject.values)))
     chosen = study.select(subjects)
-    own = described(stored.sel(subject=list(chosen)), study)
+    means = described(stored.sel(subject=list(chosen)), study)
+    answers = {}
     with xr.open_datatree(folder / ANSWERS, engine="h5netcdf") as tree:
-        tested = tree.attrs["subjects"] == ",".join(chosen)
-        answers = {
-            node.attrs["question"]: node.to_dataset().load() for node in tree.children.values() if tested
-        }
-    counts = pd.DataFrame(own.trials.to_pandas()).rename_axis(columns=None)
-    moments = own[["sd"]].drop_attrs(deep=False)
-    return Means(study, chosen, own.F.astype(float), moments, counts, answers)
+        if tree.attrs["subjects"] == ",".join(chosen):  # the stored tests are of these subjects only
+            answers = {node.attrs["question"]: node.to_dataset().load() for node in tree.children.values()}
+    counts = pd.DataFrame(means.trials.to_pandas()).rename_axis(columns=None)
+    moments = means[["sd"]].drop_attrs(deep=False)
+    return Means(study, chosen, means.F.astype(float), moments, counts, answers)
