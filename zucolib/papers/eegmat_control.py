@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import stdtrit
 from threadpoolctl import threadpool_limits
 
 from zucolib.analysis import curves
@@ -18,7 +17,7 @@ from zucolib.analysis.results import Results, load
 from zucolib.errors import UserError
 from zucolib.fractal import dfa_exponent
 from zucolib.papers.avramidis.claims import on_another_task
-from zucolib.papers.avramidis.comparison import two_states
+from zucolib.papers.avramidis.comparison import mean_interval, two_states
 from zucolib.papers.avramidis.description import describe_subjects
 from zucolib.papers.avramidis.features import (
     DEAP_BAND,
@@ -37,7 +36,7 @@ from zucolib.stats.study import DRAWS
 from zucolib.studies import Study
 from zucolib.studies.study import TRIAL_SECONDS, Subjects
 
-SECONDS = 60
+SECONDS = 60  # of each stretch: the length of eegmat's task, and of a trial of DEAP
 SWAPS = 99  # of the labels, to test the classifier
 DEALS = 10  # random splits of the subjects into folds, over which scores are averaged
 TASK, TIME = "arithmetic against rest", "late against early rest"
@@ -55,14 +54,12 @@ def write(study: Study, out: Path, subjects: Subjects = "all", seed: int = 0) ->
     scores, by_subject = _classifier_tables(study, minutes, seed)
     tables = _dfa_tables(results, seed) | signals | scores
     tables["claims"] = on_another_task(signals, by_subject)
-    tables["sample"] = pd.DataFrame(
-        [
-            (name, sum(name in own for own in minutes.values()))
-            for name in ("early rest", "late rest", "arithmetic")
-        ]
-        + [("any", len(results.subjects))],
-        columns=["stretch", "subjects"],
-    )
+    sample = {
+        name: sum(name in stretches for stretches in minutes.values())
+        for name in ("early rest", "late rest", "arithmetic")
+    }
+    sample["any"] = len(results.subjects)
+    tables["sample"] = pd.DataFrame(sample.items(), columns=["stretch", "subjects"])
     provenance = {
         "data": study.title,
         "credit": study.credit,
@@ -79,23 +76,25 @@ def _flat(values: xr.Dataset, order: list[str] | None = None) -> pd.DataFrame:
     return values.to_dataframe(order).reset_index()
 
 
-def _effect(values: xr.DataArray, kind: str, conditions: tuple[str, ...]) -> xr.Dataset:
-    return effect_sizes(values, kind, conditions)[["estimate", "low", "high"]].isel(comparison=0, drop=True)
+def _effect(values: xr.DataArray, design: str, conditions: tuple[str, ...]) -> xr.Dataset:
+    """The second of two conditions minus the first, with its interval."""
+    effect = effect_sizes(values, design, conditions)
+    return effect[["estimate", "low", "high"]].squeeze("comparison", drop=True)
 
 
 def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
     """The analysis of chapters 4 to 6, on trials of 5 s."""
-    F, sfreq, kind = results.trials.F, results.study.sfreq, results.study.design
+    F, sfreq, design = results.trials.F, results.study.sfreq, results.study.design
     levels = band_levels(F, sfreq)
     contrasts = {TASK: (levels, results.study.conditions)}
     rest = _early_and_late(levels.isel(trial=levels.condition == "rest"))
-    if rest.sizes["trial"] and plan(rest, kind).testable:
+    if rest.sizes["trial"] and plan(rest, design).testable:
         contrasts[TIME] = rest, ("early", "late")
     families, channels = {}, []
     for name, (values, order) in contrasts.items():
-        families[name] = inference.all_pairs(values, kind, DRAWS, seed)
-        alone = inference.each_channel(values, kind, DRAWS, seed)[["F", "p", "p_family"]]
-        channels.append(_flat(xr.merge([_effect(values, kind, order), alone])).assign(contrast=name))
+        families[name] = inference.all_pairs(values, design, DRAWS, seed)
+        by_channel = inference.each_channel(values, design, DRAWS, seed)[["F", "p", "p_family"]]
+        channels.append(_flat(xr.merge([_effect(values, design, order), by_channel])).assign(contrast=name))
     family = families[TASK]
     strongest = family.isel(pair=int(family.F.max("band").argmax("pair")))
     pairs = dict.fromkeys(curves.paper_pairs(results), "the paper's")
@@ -103,8 +102,8 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
 
     tests, deltas = [], []
     for pair, chosen in pairs.items():
-        p = inference.pair_tests(F, *pair, kind, sfreq, DRAWS, seed).to_dataset("test")
-        effect = _effect(difference(levels, *pair), kind, results.study.conditions)
+        p = inference.pair_tests(F, *pair, design, sfreq, DRAWS, seed).to_dataset("test")
+        effect = _effect(difference(levels, *pair), design, results.study.conditions)
         p["family_wise"] = inference.of_pair(family, *pair).p_family
         label = {"pair": "-".join(pair)}
         tests.append(_flat(xr.merge([effect, p])).assign(**label, chosen=chosen))
@@ -114,9 +113,10 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
     group = curves.group_curves(results.F).mean("channel")
     exponent = dfa_exponent(results.F).mean("channel").dropna("subject")
     change = (by_subject.sel(condition="arithmetic") - by_subject.sel(condition="rest")).dropna("subject")
+    change_table = mean_interval(pd.DataFrame(change.transpose("subject", "scale").to_pandas()))
     return {
         "curves": _flat(group.to_dataset(name="F")),
-        "change": _flat(_mean_with_interval(change)),
+        "change": change_table.drop(columns="p").rename(columns={"estimate": "delta"}).reset_index(),
         "dfa_exponents": _flat(exponent.to_dataset(name="exponent"), ["condition", "subject"]),
         "channels": pd.concat(channels),
         "pair_curves": pd.concat(deltas),
@@ -128,17 +128,11 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
     }
 
 
-def _mean_with_interval(values: xr.DataArray) -> xr.Dataset:
-    count, mean = values.sizes["subject"], values.mean("subject")
-    margin = values.std("subject", ddof=1) / np.sqrt(count) * stdtrit(count - 1, 0.975)
-    return xr.Dataset({"delta": mean, "low": mean - margin, "high": mean + margin})
-
-
 def _early_and_late(rest: xr.DataArray) -> xr.DataArray:
     """The first and last minute of trials as two conditions, for the subjects in whom they do not overlap."""
     count = round(SECONDS / TRIAL_SECONDS)
-    own = (np.flatnonzero(rest.subject == name) for name in np.unique(rest.subject))
-    ends = [np.r_[rows[:count], rows[-count:]] for rows in own if rows.size >= 2 * count]
+    trials_by_subject = [np.flatnonzero(rest.subject == name) for name in np.unique(rest.subject)]
+    ends = [[*trials[:count], *trials[-count:]] for trials in trials_by_subject if trials.size >= 2 * count]
     labels = np.tile(np.repeat(["early", "late"], count), len(ends))
     return rest.isel(trial=np.array(ends, int).ravel()).assign_coords(condition=("trial", labels))
 
@@ -160,7 +154,7 @@ def _signal_tables(
     study: Study, minutes: dict[str, dict[str, np.ndarray]], seed: int
 ) -> dict[str, pd.DataFrame]:
     """The checks of chapter 8, on each subject's last minute of rest."""
-    rests = {name: own["late rest"] for name, own in minutes.items() if "late rest" in own}
+    rests = {name: stretches["late rest"] for name, stretches in minutes.items() if "late rest" in stretches}
     if not rests:
         raise UserError(f"No recording of rest in {study.title} lasts {SECONDS} s. Download the files again.")
     return describe_subjects(rests, seed)
@@ -174,15 +168,16 @@ def _classifier_tables(
     Beside the tables comes each subject's accuracy in the task, (model, subject).
     """
     mirrored = [pair for pair in zip(LEFT, RIGHT, strict=True) if set(pair) <= set(study.channels)]
-    rows = [study.channels.index(pair[side]) for side in (0, 1) for pair in mirrored]
+    left_then_right = [left for left, _ in mirrored] + [right for _, right in mirrored]
+    rows = [study.channels.index(name) for name in left_then_right]
     features = {
         (subject, name): trial_features(band_pass(x[rows], SFREQ, DEAP_BAND))
-        for subject, own in minutes.items()
-        for name, x in own.items()
+        for subject, stretches in minutes.items()
+        for name, x in stretches.items()
     }
     found = {}
     for contrast, names in _STRETCHES.items():
-        if subjects := [subject for subject, own in minutes.items() if set(names) <= set(own)]:
+        if subjects := [subject for subject in minutes if set(names) <= set(minutes[subject])]:
             trials = [features[subject, name] for subject in subjects for name in names]
             stacked = {key: np.stack([trial[key] for trial in trials]) for key in FEATURES}
             found[contrast] = two_states(stacked, subjects, DEALS, SWAPS, seed, every_model=contrast == TASK)

@@ -17,14 +17,21 @@ def write_findings(
     for key, table in tables.items():
         write_csv(table, out / f"{name}_{key}.csv", float_format="%.6g")
     record = {"format_version": FORMAT_VERSION, **provenance, "tables": list(tables), "versions": versions()}
-    with atomic(out / f"{name}_provenance.json") as partial:
+    _write_provenance(out / f"{name}_provenance.json", record)
+
+
+def _write_provenance(path: Path, record: Mapping[str, object]) -> None:
+    with atomic(path) as partial:
         partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
 def findings_dir(file: str) -> Path:
     """The ``book/findings`` of the copy you are working in, if it has ``file``; else zucolib's own."""
-    near = (root / "book" / "findings" for root in [Path.cwd(), *Path.cwd().parents][:3])
-    return next((place for place in near if (place / file).exists()), sources_dir() / "book" / "findings")
+    here = Path.cwd()
+    for root in (here, here.parent, here.parent.parent):  # a lab runs two folders below the root
+        if (root / "book" / "findings" / file).exists():
+            return root / "book" / "findings"
+    return sources_dir() / "book" / "findings"
 
 
 def read_findings(name: str, folder: Path | None = None) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,5 @@
 """What the chapter on long-range correlations shows: a study's own exponents, or those of eegmat."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,16 @@ from zucolib.analysis.exponents import request, survey
 from zucolib.analysis.results import Results, load
 from zucolib.analysis.stretches import SHORTEST, Request
 from zucolib.errors import Unsupported, UserError
-from zucolib.files import atomic
 from zucolib.fractal import fgn, parse_band
 from zucolib.fractal.surrogates import Seed
-from zucolib.papers.findings import findings_dir
+from zucolib.papers.findings import _write_provenance, findings_dir
 from zucolib.studies import Study, open_study
 
 STORED, PROVENANCE = "long_range_exponents.nc", "long_range_provenance.json"
 FITS = ((4.0, 15.0), (2.0, 15.0))  # s: from where the filter allows, and from half of that
 LEAST_SECONDS = 160  # of rest, which all but one of eegmat's subjects have
-FEWEST_SUBJECTS = 6  # for a correlation over subjects
+FEWEST_SUBJECTS = 6  # for a correlation over subjects; a judgement
+_DEFAULT_FIT, _EARLIER_FIT = FITS
 _STAND_IN = (
     "This chapter shows stored results: the alpha band (8-13 Hz) of the {count} people of eegmat who rested "
     "for three minutes, with the average reference. The notebook's parameters do not change them."
@@ -47,7 +46,7 @@ class Evidence:
         """`main`, and the same with a fit that starts at half the length; along the dimension ``fit``."""
         main = self.main
         if self.results is None:
-            earlier = read(FITS[1])
+            earlier = read(_EARLIER_FIT)
         else:
             band = parse_band((main.low_hz, main.high_hz))._replace(name=main.band.item())
             wanted = Request((band,), (float(main.fit_from) / 2, float(main.fit_to)))
@@ -76,7 +75,7 @@ def real_first(results: Results, envelope: Any = "alpha", fit: Any = None) -> Ev
         found, problems = survey(results, wanted)
         if found.exponent.notnull().any():
             return Evidence(results.study, found, " ".join(problems), results)
-    stored = read(FITS[0])
+    stored = read(_DEFAULT_FIT)
     notice = " ".join([*problems, _STAND_IN.format(count=stored.sizes["subject"])])
     return Evidence(open_study("eegmat"), stored, notice)
 
@@ -95,12 +94,15 @@ def rhythm(exponent: float, seconds: int = 180, count: int = 1, seed: Seed = Non
     The amplitude is fractional Gaussian noise around 10 µV, the frequency wanders around 10.5 Hz, and there
     is a little white noise. The coordinate ``amplitude`` holds the truth.
     """
-    rng, steps, each = np.random.default_rng(seed), 4 * seconds, 25
-    amplitude = (10 + 3 * fgn(steps, exponent, size=count, seed=rng)).clip(0).repeat(each, axis=1)
-    hz = rng.normal(10.5, 0.5, (count, steps)).repeat(each, axis=1)
-    waves = amplitude * np.sin(2 * np.pi * hz.cumsum(axis=1) / 100) + rng.normal(0, 2, hz.shape)
+    sfreq, steps_per_second = 100, 4  # the amplitude and the frequency change at each step
+    steps, samples_per_step = steps_per_second * seconds, sfreq // steps_per_second
+    rng = np.random.default_rng(seed)
+    amplitude = (10 + 3 * fgn(steps, exponent, size=count, seed=rng)).clip(0).repeat(samples_per_step, axis=1)
+    hz = rng.normal(10.5, 0.5, (count, steps)).repeat(samples_per_step, axis=1)
+    waves = amplitude * np.sin(2 * np.pi * hz.cumsum(axis=1) / sfreq) + rng.normal(0, 2, hz.shape)
     dims = ("series", "time")
-    coords = {"time": ("time", np.arange(steps * each) / 100, {"units": "s"}), "amplitude": (dims, amplitude)}
+    time = np.arange(steps * samples_per_step) / sfreq
+    coords = {"time": ("time", time, {"units": "s"}), "amplitude": (dims, amplitude)}
     return xr.DataArray(waves, coords, dims, attrs={"units": "µV"})
 
 
@@ -108,7 +110,7 @@ def write(study: Study, out: Path) -> None:
     """Store the alpha exponents of eegmat in ``out``, for each subject, condition and channel."""
     results, parts = load(study), []
     for fit in FITS:
-        found = survey(results, Request((parse_band("alpha"),), fit))[0]
+        found, _ = survey(results, Request((parse_band("alpha"),), fit))
         found = found.reindex(condition=list(study.conditions)).drop_vars("note")
         rested = found.seconds.sel(condition="rest", drop=True).max(["channel", "band"])
         parts.append(found.sel(subject=rested >= LEAST_SECONDS))
@@ -126,11 +128,10 @@ def write(study: Study, out: Path) -> None:
         "inputs": {name: results.inputs[name] for name in kept},
         "versions": versions(),
     }
-    with atomic(out / PROVENANCE) as partial:
-        partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
+    _write_provenance(out / PROVENANCE, record)
 
 
-def read(fit: tuple[float, float] = FITS[0], folder: Path | None = None) -> xr.Dataset:
+def read(fit: tuple[float, float] = _DEFAULT_FIT, folder: Path | None = None) -> xr.Dataset:
     """The stored exponents for one of `FITS`, from ``folder`` or as in `read_findings`."""
     path = (folder or findings_dir(STORED)) / STORED
     found = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False).isel(fit=FITS.index(fit))

@@ -15,9 +15,8 @@ def remake(source: str, out: Path) -> None:
     if place and findings.recognises(place):
         findings.write(place, out)
     elif (study := open_study(source)).evidence_for == "quach2021":
-        findings.write(
-            study, out, beside=(place or cache_dir() / "data" / source) if study.approximation else None
-        )
+        folder = place or cache_dir() / "data" / source
+        findings.write(study, out, beside=folder if study.approximation else None)
     elif source == "eegmat" or (place and eegmat.recognises(place)):
         eegmat_control.write(study, out)
         long_range.write(study, out)

@@ -1,4 +1,7 @@
-"""The scoreboard: each claim of Avramidis et al. (2021), a rule for its verdict, and what the data say."""
+"""The scoreboard: each claim of Avramidis et al. (2021), a rule for its verdict, and what the data say.
+
+The thresholds in the rules are our judgement. Each stands in words in its claim's rule.
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,7 +14,7 @@ from zucolib.errors import DataWarning
 from zucolib.papers.avramidis.comparison import mean_interval
 from zucolib.papers.avramidis.description import AS_GIVEN, FILTERED, describe_subjects
 from zucolib.papers.avramidis.experiment import COMBINATIONS, MODEL
-from zucolib.papers.avramidis.features import BANDS, FEATURES
+from zucolib.papers.avramidis.features import BANDS, FEATURES, SFREQ
 from zucolib.papers.avramidis.published import HIGH_SHARE, accuracies
 from zucolib.papers.findings import read_findings
 from zucolib.studies import Study, deap
@@ -19,7 +22,7 @@ from zucolib.studies import Study, deap
 CONSISTENT, APPROXIMATELY, INVALID = "consistent", "approximately", "only with an invalid test"
 INCONCLUSIVE, NOT_SUPPORTED, NOT_TESTABLE = "inconclusive", "not supported", "not testable"
 WAITS = "waits for DEAP"
-MIN_SUBJECTS = 6  # for a verdict
+MIN_SUBJECTS = 6  # for a verdict; a judgement
 SMALL = 0.02  # the gain in accuracy that the paper reports for the left side, and counts as one
 
 Tables = Mapping[str, pd.DataFrame]
@@ -60,7 +63,7 @@ _SIGNAL_CLAIMS = {
 
 
 class _Contrast(NamedTuple):
-    """A claim that the models ``first`` beat each of ``second`` or, if ``level``, gain little over them.
+    """A claim that the models ``first`` beat each of ``second`` or, if ``adds_little``, hardly do.
 
     Models are picked by queries. Another task can speak to a claim about the ``"method"``, gives a mere
     parallel to one about the ``"brain"``, and has nothing like one about the ``"ratings"``.
@@ -71,7 +74,7 @@ class _Contrast(NamedTuple):
     about: str
     first: str
     second: tuple[str, ...]
-    level: bool = False
+    adds_little: bool = False
     setting: str = "rating == 'arousal' and folds == 'mixed'"
 
 
@@ -80,6 +83,7 @@ _FRACTAL, _TABLED = "features in ('MFD', 'MFDFA')", f"{_SIDED} and {_SINGLE}"
 _RAW_OR_ALPHA = f"{_SIDED} and signal in ('raw', 'alpha')"
 _WITH_MFD = f"{_SIDED} and features in ('MFD', 'MFD+HFD')"
 _HELD_OUT = "rating == 'arousal' and folds == 'held out'"
+_BEST_PART = ("each combination's best part",)  # no query: `_gain` finds them
 _CONTRASTS = {
     "arousal": _Contrast(
         "Arousal can be recognised across subjects",
@@ -124,12 +128,13 @@ _CONTRASTS = {
     "combinations": _Contrast(
         "Other combinations of feature sets add little",
         "The mean of the ten others, each minus its best part, for the raw signal.",
-        "method", f"features in {COMBINATIONS}", ("features == 'best part'",), level=True,
+        "method", f"features in {COMBINATIONS}", _BEST_PART, adds_little=True,
     ),
     "combined": _Contrast(
         "Adding the three bands to the raw signal adds little",
         "The combined signals minus the raw one, over both sides and the four sets.",
-        "method", f"{_TABLED} and signal == 'combined'", (f"{_TABLED} and signal == 'raw'",), level=True,
+        "method", f"{_TABLED} and signal == 'combined'", (f"{_TABLED} and signal == 'raw'",),
+        adds_little=True,
     ),
     "alpha": _Contrast(
         "The α band tells most about arousal",
@@ -146,7 +151,7 @@ _CONTRASTS = {
         "Joining the two sides does not help",
         "Both sides minus the left, for the combined signals of the four sets.",
         "brain", f"channels == 'both' and {_SINGLE}",
-        (f"channels == 'left' and signal == 'combined' and {_SINGLE}",), level=True,
+        (f"channels == 'left' and signal == 'combined' and {_SINGLE}",), adds_little=True,
     ),
     "asymmetry": _Contrast(
         "The sides' difference or quotient beats joining them",
@@ -181,8 +186,8 @@ def scoreboard(study: Study | None = None, found: Tables | None = None) -> pd.Da
         eegmat=stored.verdict, DEAP=WAITS, **{"found on eegmat": stored.found, "found on DEAP": "–"}
     )
     if study and found and study.evidence_for == "avramidis2021" and not study.simulated:
-        own = _on_deap(study, found).set_index("key")
-        board = board.assign(DEAP=own.verdict, **{"found on DEAP": own.found})
+        on_deap = _on_deap(study, found).set_index("key")
+        board = board.assign(DEAP=on_deap.verdict, **{"found on DEAP": on_deap.found})
     return board[
         ["topic", "claim", "eegmat", "DEAP", "found on eegmat", "found on DEAP", "rule"]
     ].rename_axis(None)
@@ -199,12 +204,11 @@ def on_another_task(signals: Tables, accuracy: pd.DataFrame) -> pd.DataFrame:
         if contrast.about == "ratings":
             rows.append((key, "needs ratings of emotion", NOT_TESTABLE))
             continue
-        found, verdict = _judge(contrast, accuracy, 0)
-        rows.append(
-            (key, found, verdict)
-            if contrast.about == "method"
-            else (key, f"for arithmetic, {found}", NOT_TESTABLE)
-        )
+        found, verdict = _judge(contrast, accuracy, size=0)
+        if contrast.about == "method":
+            rows.append((key, found, verdict))
+        else:
+            rows.append((key, f"for arithmetic, {found}", NOT_TESTABLE))
     return pd.DataFrame(rows, columns=["key", "found", "verdict"])
 
 
@@ -214,7 +218,8 @@ def _on_deap(study: Study, found: Tables) -> pd.DataFrame:
         for subject in found["classes"].subject.unique():
             usable = [one.data for one in study.read(subject) if np.isfinite(one.data).all(axis=1).any()]
             trials[subject] = usable[rng.integers(len(usable))]
-    rows = [row for row in _signal(describe_subjects(trials, filtered=True)) if row[0] != "filter"]
+    judged = _signal(describe_subjects(trials, filtered=True))
+    rows = [(key, text, verdict) for key, text, verdict in judged if key != "filter"]
     rows.append(("filter", "the files are filtered already", NOT_TESTABLE))
     altered = found["notes"].note.str.contains("altered labels").any()
     rows += [
@@ -225,7 +230,9 @@ def _on_deap(study: Study, found: Tables) -> pd.DataFrame:
 
 
 def _graded(holds: bool, nearly: bool) -> str:
-    return CONSISTENT if holds else APPROXIMATELY if nearly else NOT_SUPPORTED
+    if holds:
+        return CONSISTENT
+    return APPROXIMATELY if nearly else NOT_SUPPORTED
 
 
 def _signal(tables: Tables) -> Iterator[Judged]:
@@ -235,47 +242,50 @@ def _signal(tables: Tables) -> Iterator[Judged]:
 
 
 def _signal_verdicts(tables: Tables) -> Iterator[Judged]:
-    adf = pd.concat([tables["adf"], tables["adf_bands"]]).query("samples >= 128")
-    passed = adf.groupby("version").rejected.mean()
+    """The rules of `_SIGNAL_CLAIMS`, applied to the tables of `describe`."""
+    adf = pd.concat([tables["adf"], tables["adf_bands"]])
+    adf = adf[adf.samples >= SFREQ]  # windows of 1 s or more
+    passed = adf.groupby("version").rejected.mean()  # a window passes if a unit root is rejected
     before, after, sums = passed[[AS_GIVEN, FILTERED, f"profile of {FILTERED}"]]
-    least, band = min(after, sums), passed[list(BANDS)].idxmin()
-    yield "stationary", f"{after:.1%} pass, and {sums:.1%} of the sums", _graded(least >= 0.9, least >= 0.75)
-    verdict = _graded(0.75 <= passed[band] < 1, passed[band] > 0.5)
-    one_dip = (adf.rejected[adf.version == band] < 1).sum() == 1  # which the test's lags alone can cause
-    yield "bands", f"{passed[band]:.1%} pass in {band}", INCONCLUSIVE if one_dip else verdict
-    yield (
-        "filter",
-        f"{before:.0%} pass before it, {after:.0%} after",
-        _graded(before < 0.5 < after, before < after),
-    )
+    verdict = _graded(min(after, sums) >= 0.9, nearly=min(after, sums) >= 0.75)
+    yield "stationary", f"{after:.1%} pass, and {sums:.1%} of the sums", verdict
+
+    worst_band = passed[list(BANDS)].idxmin()
+    verdict = _graded(0.75 <= passed[worst_band] < 1, nearly=passed[worst_band] > 0.5)
+    lengths_with_failures = (adf.rejected[adf.version == worst_band] < 1).sum()
+    if lengths_with_failures == 1:  # which the test's lags alone can cause
+        verdict = INCONCLUSIVE
+    yield "bands", f"{passed[worst_band]:.1%} pass in {worst_band}", verdict
+
+    verdict = _graded(before < 0.5 < after, nearly=before < after)
+    yield "filter", f"{before:.0%} pass before it, {after:.0%} after", verdict
 
     exponents = tables["band_exponents"].set_index("version")
-    own, others = exponents.signal[FILTERED], max(exponents.profile[FILTERED], *exponents.signal[list(BANDS)])
-    yield (
-        "exponent",
-        f"{own:.2f}; the others up to {others:.2f}",
-        _graded(own < 0.1 and others < 0.2, max(own, others) < 0.5),
-    )
-    two = exponents.loc[["alpha", "beta"]]
-    yield (
-        "band_sums",
-        "{:.2f} and {:.2f}".format(*two.profile),
-        _graded((two.profile > 0.2).all(), (two.profile > two.signal).all()),
-    )
+    broadband = exponents.signal[FILTERED]
+    others = max(exponents.profile[FILTERED], *exponents.signal[list(BANDS)])
+    verdict = _graded(broadband < 0.1 and others < 0.2, nearly=max(broadband, others) < 0.5)
+    yield "exponent", f"{broadband:.2f}; the others up to {others:.2f}", verdict
 
-    D = tables["profiles"].query("version == @FILTERED").set_index("scale").estimate
-    yield "dimension", f"{D.min():.2f} to {D.max():.2f}", _graded(D.min() > 1.5, D.loc[10:].min() > 1.5)
+    bands = exponents.loc[["alpha", "beta"]]
+    verdict = _graded((bands.profile > 0.2).all(), nearly=(bands.profile > bands.signal).all())
+    yield "band_sums", f"{bands.profile['alpha']:.2f} and {bands.profile['beta']:.2f}", verdict
+
+    dimension = tables["profiles"].query("version == @FILTERED").set_index("scale").estimate
+    verdict = _graded(dimension.min() > 1.5, nearly=dimension.loc[10:].min() > 1.5)
+    yield "dimension", f"{dimension.min():.2f} to {dimension.max():.2f}", verdict
 
     linear = tables["widths"].set_index(["version", "surrogate"]).loc[FILTERED, "phase-randomised"]
     widths = tables["subject_widths"]
-    wider = mean_interval(widths[["phase-randomised", "shuffled"]].rsub(widths.original, axis=0)).low > 0
-    verdict = _graded(linear.beyond > linear.series / 2, wider["phase-randomised"])
-    yield (
-        "multifractal",
+    excess_width = widths[["phase-randomised", "shuffled"]].rsub(widths.original, axis=0)
+    is_wider = mean_interval(excess_width).low > 0
+    verdict = _graded(linear.beyond > linear.series / 2, nearly=is_wider["phase-randomised"])
+    if verdict == NOT_SUPPORTED and is_wider["shuffled"]:
+        verdict = INVALID
+    found = (
         f"{linear.beyond:.0f} of {linear.series:.0f} signals; "
-        f"width {linear.width:.2f} against {linear.surrogate_width:.2f}",
-        INVALID if verdict == NOT_SUPPORTED and wider["shuffled"] else verdict,
+        f"width {linear.width:.2f} against {linear.surrogate_width:.2f}"
     )
+    yield "multifractal", found, verdict
 
 
 def _ratings(found: Tables) -> Iterator[Judged]:
@@ -283,9 +293,9 @@ def _ratings(found: Tables) -> Iterator[Judged]:
     classes = found["classes"].set_index(["rating", "subject"])[["low", "high"]]
     scores = pd.concat(found[f"table_{number}"] for number in (1, 2, 3)).dropna(subset="published")
     gap = (scores.accuracy - scores.published).abs().mean()
-    whole = classes.loc["arousal"].sum(axis=1).tolist() == [deap.VIDEOS] * deap.SUBJECTS
+    full_sample = classes.loc["arousal"].sum(axis=1).tolist() == [deap.VIDEOS] * deap.SUBJECTS
     text = "too few trials" if np.isnan(gap) else f"{100 * gap:.1f} points apart on average"
-    yield "tables", text, _graded(gap <= 0.02, gap <= 0.04) if whole else NOT_TESTABLE
+    yield "tables", text, _graded(gap <= 0.02, nearly=gap <= 0.04) if full_sample else NOT_TESTABLE
 
     keys = ["rating", "folds", *MODEL]
     accuracy = found["by_subject"].pivot(index=keys, columns="subject", values="accuracy")
@@ -298,8 +308,8 @@ def _ratings(found: Tables) -> Iterator[Judged]:
 
     for key, contrast in _CONTRASTS.items():
         mixed = contrast.setting.replace("folds == 'held out'", "folds == 'mixed'")
-        size = _gain(contrast, printed.query(mixed)).mean()
-        size = SMALL if np.isnan(size) else max(size, 0)
+        printed_gain = _gain(contrast, printed.query(mixed)).mean()
+        size = SMALL if np.isnan(printed_gain) else max(printed_gain, 0)
         text, verdict = _judge(contrast, accuracy.query(contrast.setting), size)
         if mixed != contrast.setting and verdict in (INCONCLUSIVE, NOT_SUPPORTED):
             other, with_mixing = _judge(contrast, accuracy.query(mixed), size)
@@ -316,7 +326,7 @@ def _gain(contrast: _Contrast, accuracy: pd.DataFrame) -> pd.Series:
         means = (accuracy[models.eval(query).to_numpy()].mean() for query in queries)
         return max(means, key=lambda one: one.mean())
 
-    if contrast.second == ("features == 'best part'",):
+    if contrast.second == _BEST_PART:
         parts = (
             tuple(f"{_SIDED} and signal == 'raw' and features == '{part}'" for part in names.split("+"))
             for names in COMBINATIONS
@@ -330,9 +340,11 @@ def _judge(contrast: _Contrast, accuracy: pd.DataFrame, size: float) -> tuple[st
     gain = _gain(contrast, accuracy).dropna()
     if gain.size < MIN_SUBJECTS:
         return f"needs scores of {MIN_SUBJECTS} subjects", NOT_TESTABLE
-    mean, low, high, _ = mean_interval(gain.to_frame()).iloc[0]
-    if contrast.level:
-        verdict = CONSISTENT if high < SMALL else NOT_SUPPORTED if low > SMALL else INCONCLUSIVE
+    mean, low, high = mean_interval(gain.to_frame("gain"))[["estimate", "low", "high"]].loc["gain"]
+    if contrast.adds_little and high < SMALL:
+        verdict = CONSISTENT
+    elif contrast.adds_little:
+        verdict = NOT_SUPPORTED if low > SMALL else INCONCLUSIVE
     elif low > 0:
         verdict = CONSISTENT if high >= size else APPROXIMATELY
     else:

@@ -19,12 +19,15 @@ from zucolib.papers.avramidis.experiment import (
     subject_accuracy,
 )
 from zucolib.stats.classify import ClassifierChoices, Fold, cross_predict, make_folds
+from zucolib.stats.design import ALPHA
+
+_ROUNDING = 1e-9  # equal counts of hits must tie
 
 
 def mean_interval(values: pd.DataFrame) -> pd.DataFrame:
     """For each column of (subject, ...): the mean as ``estimate``, its 95% interval, and a t-test."""
     mean, se, df = values.mean(), values.sem(), values.count() - 1
-    margin = se * stdtrit(df, 0.975)
+    margin = se * stdtrit(df, 1 - ALPHA / 2)
     t = (mean / se).mask((mean == 0) & (se == 0), 0)
     return pd.DataFrame(
         {"estimate": mean, "low": mean - margin, "high": mean + margin, "p": 2 * stdtr(df, -t.abs())}
@@ -71,7 +74,8 @@ def relabelled_accuracy(x: np.ndarray, labellings: np.ndarray, folds: Sequence[F
         mean = np.nansum(x[train], axis=0) / np.maximum(np.isfinite(x[train]).sum(axis=0), 1)
         filled = np.where(np.isnan(x), mean, x)
         z = StandardScaler().fit(filled[train]).transform(filled)
-        kernel = rbf_kernel(z, z[train], gamma=1 / max(z[train].var(axis=0).sum().round(), 1))
+        varying_features = z[train].var(axis=0).sum().round()  # each has variance 1, and a constant one 0
+        kernel = rbf_kernel(z, z[train], gamma=1 / max(varying_features, 1))
         with config_context(assume_finite=True, skip_parameter_validation=True):
             for index, y in enumerate(labellings):
                 machine = SVC(kernel="precomputed").fit(kernel[train], y[train])
@@ -114,45 +118,53 @@ def two_states(
     against chance each one's two labels are swapped at random ``swaps`` times. Without ``every_model``,
     only the models of both sides are scored in more than the first split.
     """
-    y, who = np.tile([0, 1], len(subjects)), np.repeat(subjects, 2)
+    y, subject_of = np.tile([0, 1], len(subjects)), np.repeat(subjects, 2)
     blocks, models = full_design(features)
-    for (where, key, signal), parts in list(models.items()):
-        if key == "PSD" and where in (*SIDES, "both"):
-            logs = {(side, "log PSD", band): np.log10(blocks[side, key, band]) for side, _, band in parts}
-            blocks, models[where, "log PSD", signal] = blocks | logs, list(logs)
-    both = {model: parts for model, parts in models.items() if model[0] == "both"}
-    repeated = models if every_model else both
+    for (channels, name, signal), parts in list(models.items()):
+        if name == "PSD" and channels in (*SIDES, "both"):
+            logs = {(side, "log PSD", band): np.log10(blocks[side, name, band]) for side, _, band in parts}
+            blocks |= logs
+            models[channels, "log PSD", signal] = list(logs)
+    both_sides, in_the_paper = {}, {}
+    for model, parts in models.items():
+        channels, name, _ = model
+        if channels == "both":
+            both_sides[model] = parts
+        if name not in (LOG_POWER, *COMBINATIONS):
+            in_the_paper[model] = parts
+    repeated = models if every_model else both_sides
 
-    right = []
+    accuracy = []  # (split, model, subject)
     for split in range(splits):
-        folds = make_folds(y, who, "held out", ClassifierChoices(seed=split))
-        right.append(
-            [subject_accuracy(y, one, who) for one in cross_predict(blocks, repeated, y, folds).values()]
-        )
+        folds = make_folds(y, subject_of, "held out", ClassifierChoices(seed=split))
+        predictions = cross_predict(blocks, repeated, y, folds).values()
+        accuracy.append([subject_accuracy(y, predicted, subject_of) for predicted in predictions])
     index = pd.MultiIndex.from_tuples(repeated, names=MODEL)
-    by_split = pd.DataFrame(np.mean(right, axis=2).T, index)
-    by_subject = pd.DataFrame(np.mean(right, axis=0), index, pd.Index(subjects, name="subject"))
+    by_split = pd.DataFrame(np.mean(accuracy, axis=2).T, index)
+    by_subject = pd.DataFrame(np.mean(accuracy, axis=0), index, pd.Index(subjects, name="subject"))
 
-    swapped = y ^ np.random.default_rng(seed).integers(2, size=(swaps, len(subjects))).repeat(2, axis=1)
-    folds = make_folds(y, who, "held out")
+    is_swapped = np.random.default_rng(seed).integers(2, size=(swaps, len(subjects))).repeat(2, axis=1)
+    labellings = np.where(is_swapped, 1 - y, y)
+    first_folds, first_split = make_folds(y, subject_of, "held out"), by_split[0]
     by_chance = {
-        model: relabelled_accuracy(np.hstack([blocks[part] for part in parts]), swapped, folds)
-        for model, parts in both.items()
+        model: relabelled_accuracy(np.hstack([blocks[part] for part in parts]), labellings, first_folds)
+        for model, parts in both_sides.items()
     }
 
     def p_family(family: Sequence[Model]) -> pd.Series:
-        best, first = np.max([by_chance[model] for model in family], axis=0), by_split[0][list(family)]
-        return first.map(lambda accuracy: (1 + (best >= accuracy - 1e-9).sum()) / (1 + swaps))
+        """How often the family's best model does as well under swapped labels."""
+        best = np.max([by_chance[model] for model in family], axis=0)
+        as_good = first_split[list(family)].map(lambda observed: (best >= observed - _ROUNDING).sum())
+        return (1 + as_good) / (1 + swaps)
 
     names = {"estimate": "accuracy", "low": "accuracy_low", "high": "accuracy_high"}
     summary = mean_interval(by_subject.T)[list(names)].rename(columns=names).clip(0, 1)
     summary = summary.assign(
-        lowest=by_split.min(axis=1), highest=by_split.max(axis=1), p_family=p_family(list(both))
+        lowest=by_split.min(axis=1), highest=by_split.max(axis=1), p_family=p_family(list(both_sides))
     )
 
-    papers = {model: parts for model, parts in models.items() if model[1] not in (LOG_POWER, *COMBINATIONS)}
-    family = [model for model in both if model in papers]
+    family = [model for model in both_sides if model in in_the_paper]
     spread = by_split.loc[family].agg(["min", "mean", "max"], axis=1).add_prefix("deals_")
-    scores = pd.DataFrame(score_models(blocks, papers, y, who, "held out")).drop(columns="own_majority")
-    scores = scores.join(spread.assign(p_family=p_family(family)), on=MODEL)
+    scores = pd.DataFrame(score_models(blocks, in_the_paper, y, subject_of, "held out"))
+    scores = scores.drop(columns="own_majority").join(spread.assign(p_family=p_family(family)), on=MODEL)
     return TwoStates(scores, summary.reset_index(), by_subject)

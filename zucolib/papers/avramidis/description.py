@@ -11,9 +11,11 @@ from zucolib.errors import DataWarning, Unsupported
 from zucolib.fractal import fractogram, higuchi, log_scales, mfdfa, phase_randomised, shuffled
 from zucolib.papers.avramidis.features import DEAP_BAND, DEFAULT_FEATURES, SFREQ, WINDOW, Q, to_128_hz
 from zucolib.papers.avramidis.stationarity import adf_study, band_exponents, like_deap, surrogate_widths
+from zucolib.stats.design import ALPHA
 
 AS_GIVEN, FILTERED = "as given", "4–45 Hz"
 SHORTEST = 4 * round(SFREQ)  # samples
+_DRAWN_SCALES = 60  # at most; enough for a smooth curve on a logarithmic axis
 
 
 def example(results: Results, channels: int = 1) -> np.ndarray:
@@ -61,8 +63,10 @@ def describe(
     x = np.atleast_2d(x)
     if x.shape[1] < SHORTEST:
         raise Unsupported(f"These measures need 4 s of signal, and there are {x.shape[1] / SFREQ:.2f} s.")
-    top = min(500, x.shape[1] // 4)
-    scales = log_scales(round(0.06 * top), top, 10)
+    # The paper's scales, shrunk if the longest would not fit four times.
+    paper = DEFAULT_FEATURES.scales
+    longest = min(int(paper.max()), x.shape[1] // 4)
+    scales = log_scales(round(float(paper.min() / paper.max()) * longest), longest, len(paper))
     versions = {AS_GIVEN: x, FILTERED: like_deap(x, filtered)}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -74,9 +78,11 @@ def describe(
                 [(name, float(higuchi(one, DEFAULT_FEATURES.kmax).mean())) for name, one in versions.items()],
                 columns=["version", "dimension"],
             ),
-            "profiles": pd.concat(_profile(one).assign(version=name) for name, one in versions.items()),
+            "profiles": pd.concat(
+                _dimension_profile(one).assign(version=name) for name, one in versions.items()
+            ),
             "fluctuations": pd.concat(
-                _moments(one, scales).assign(version=name) for name, one in versions.items()
+                _fluctuations(one, scales).assign(version=name) for name, one in versions.items()
             ),
             "spectra": _spectra(versions[FILTERED], scales, seed),
             **_widths(versions, scales, seed, range(len(x)) if subjects is None else subjects),
@@ -95,7 +101,7 @@ def describe_subjects(
     return describe(np.concatenate(list(picked.values())), seed=seed, subjects=who, filtered=filtered)
 
 
-def _profile(x: np.ndarray) -> pd.DataFrame:
+def _dimension_profile(x: np.ndarray) -> pd.DataFrame:
     """Seven windows that overlap by half, and scales up to a seventh of one."""
     length = min(WINDOW, x.shape[1] // 4)
     dimension = fractogram(x, length // 7, DEFAULT_FEATURES.slope_window, length=length)
@@ -103,10 +109,11 @@ def _profile(x: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame(
         {"scale": dimension.scale.values, "estimate": mean, "low": mean - sd, "high": mean + sd}
     )
-    return table.iloc[np.unique(np.geomspace(1, len(table), 60).round().astype(int)) - 1]
+    drawn = np.unique(np.geomspace(1, len(table), _DRAWN_SCALES).round().astype(int)) - 1
+    return table.iloc[drawn]
 
 
-def _moments(x: np.ndarray, scales: np.ndarray) -> pd.DataFrame:
+def _fluctuations(x: np.ndarray, scales: np.ndarray) -> pd.DataFrame:
     F = np.exp(np.nanmean(np.log(mfdfa(x, scales, Q).F.values), axis=0))
     index = pd.MultiIndex.from_product([Q.round(2), scales], names=["q", "scale"])
     return pd.DataFrame({"F": F.ravel()}, index).reset_index()
@@ -130,24 +137,23 @@ def _widths(
     versions: Mapping[str, np.ndarray], scales: np.ndarray, seed: int, subjects: Sequence[object]
 ) -> dict[str, pd.DataFrame]:
     found = {version: surrogate_widths(x, scales, seed=seed) for version, x in versions.items()}
-    rows = [
-        (
-            version,
-            kind,
-            float(one.width.median()),
-            float(one.surrogate_width.median()),
-            int((one.p <= 0.05).sum()),
-            len(subjects),
-        )
-        for version, widths in found.items()
-        for kind in widths.kind.values
-        for one in [widths.sel(kind=kind)]
-    ]
-    each = found[FILTERED].surrogate_width.mean("draw").to_pandas().T
-    each.insert(0, "original", found[FILTERED].width.values)
+    rows = []
+    for version, widths in found.items():
+        for kind in widths.kind.values:
+            against = widths.sel(kind=kind)
+            rows.append(
+                {
+                    "version": version,
+                    "surrogate": kind,
+                    "width": float(against.width.median()),
+                    "surrogate_width": float(against.surrogate_width.median()),
+                    "beyond": int((against.p <= ALPHA).sum()),
+                    "series": len(subjects),
+                }
+            )
+    by_series = found[FILTERED].surrogate_width.mean("draw").to_pandas().T
+    by_series.insert(0, "original", found[FILTERED].width.values)
     return {
-        "widths": pd.DataFrame(
-            rows, columns=["version", "surrogate", "width", "surrogate_width", "beyond", "series"]
-        ),
-        "subject_widths": each.groupby(np.array(subjects)).mean().rename_axis("subject").reset_index(),
+        "widths": pd.DataFrame(rows),
+        "subject_widths": by_series.groupby(np.array(subjects)).mean().rename_axis("subject").reset_index(),
     }

@@ -65,7 +65,7 @@ def tables(
     """
     study = open_study(study)
     parts = {name: subject_features(study, name, features) for name in study.select(subjects)}
-    who = np.repeat(list(parts), [part.sizes["trial"] for part in parts.values()])
+    subject_of = np.repeat(list(parts), [part.sizes["trial"] for part in parts.values()])
     split = np.greater_equal if classifier.five_is_high else np.greater
     labels = {
         rating: split(np.concatenate([part[rating].values for part in parts.values()]), deap.MIDPOINT)
@@ -79,7 +79,7 @@ def tables(
         try:
             rows = json.loads(path.read_text("utf-8"))
         except (OSError, ValueError):  # absent or damaged: either way it is computed
-            rows = _run(list(parts.values()), labels, who, features, classifier)
+            rows = _run(list(parts.values()), labels, subject_of, features, classifier)
             with atomic(path) as partial:
                 partial.write_text(json.dumps(rows), "utf-8")
 
@@ -88,7 +88,7 @@ def tables(
         subject=[list(parts)] * len(scores), accuracy=scores.pop("by_subject")
     )
     counts = [
-        (name, rating, *np.bincount(y[who == name], minlength=2))
+        (name, rating, *np.bincount(y[subject_of == name], minlength=2))
         for rating, y in labels.items()
         for name in parts
     ]
@@ -102,13 +102,13 @@ def tables(
     for doubt in dict.fromkeys(note for _, note, _ in notes if "altered labels" in note):
         warnings.warn(doubt, DataWarning, stacklevel=2)
 
-    sided, single = scores.channels.isin(SIDES), scores.features.isin(FEATURES)
+    one_side, one_set = scores.channels.isin(SIDES), scores.features.isin(FEATURES)
     within = scores.folds == "within"
     result = {
-        "table_1": scores[sided & single & within],
-        "table_2": scores[sided & single & ~within],
-        "table_3": scores[sided & (scores.features == "MFD+HFD")],
-        "asymmetry": scores[~sided & scores.features.isin(FEATURE_SETS)],
+        "table_1": scores[one_side & one_set & within],
+        "table_2": scores[one_side & one_set & ~within],
+        "table_3": scores[one_side & (scores.features == "MFD+HFD")],
+        "asymmetry": scores[~one_side & scores.features.isin(FEATURE_SETS)],
         "combinations": scores[scores.features.isin(COMBINATIONS)],
         "log_power": scores[scores.features == LOG_POWER],
         "by_subject": by_subject.explode(["subject", "accuracy"]).astype({"accuracy": float}),
@@ -123,8 +123,10 @@ def study_features(
 ) -> xr.Dataset:
     """`subject_features` of several subjects, one after another. Each trial has its ``subject``."""
     parts = {name: subject_features(study, name, choices) for name in study.select(subjects)}
-    who = np.repeat(list(parts), [part.sizes["trial"] for part in parts.values()])
-    return xr.concat(parts.values(), "trial", combine_attrs="drop").assign_coords(subject=("trial", who))
+    subject_of = np.repeat(list(parts), [part.sizes["trial"] for part in parts.values()])
+    return xr.concat(parts.values(), "trial", combine_attrs="drop").assign_coords(
+        subject=("trial", subject_of)
+    )
 
 
 def side_by_side(scores: pd.DataFrame) -> pd.DataFrame:
@@ -180,8 +182,13 @@ def full_design(
         }
     models["both", LOG_POWER, "raw"] = [(side, LOG_POWER, "raw") for side in SIDES]
     # A block's distances are kept until its last use, so models of one side stay together.
-    order = (*SIDES, *PAIRINGS)
-    return blocks, dict(sorted(models.items(), key=lambda model: order.index(model[0][0])))
+    by_side = [
+        (channels, names, signal)
+        for side in (*SIDES, *PAIRINGS)
+        for channels, names, signal in models
+        if channels == side
+    ]
+    return blocks, {model: models[model] for model in by_side}
 
 
 def score_models(
@@ -199,39 +206,36 @@ def score_models(
 
 def subject_accuracy(y: np.ndarray, predicted: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     """The share of each subject's tested trials that are right, in order of appearance; NaN for none."""
-    who = pd.factorize(subjects)[0]
+    subject_of = pd.factorize(subjects)[0]
     with np.errstate(invalid="ignore"):
-        return np.bincount(who, predicted == y) / np.bincount(who, predicted != UNTESTED)
+        return np.bincount(subject_of, predicted == y) / np.bincount(subject_of, predicted != UNTESTED)
 
 
 def _row(
-    model: Model, y: np.ndarray, predicted: np.ndarray, who: np.ndarray, scheme: str
+    model: Model, y: np.ndarray, predicted: np.ndarray, subject_of: np.ndarray, scheme: str
 ) -> dict[str, object]:
     names = dict(zip(MODEL, model, strict=True))
-    return {"folds": scheme, **names, **classify.score(y, predicted, who, pooled=scheme != "within")}
+    return {"folds": scheme, **names, **classify.score(y, predicted, subject_of, pooled=scheme != "within")}
 
 
 def _run(
     parts: Sequence[xr.Dataset],
     labels: Mapping[str, np.ndarray],
-    who: np.ndarray,
+    subject_of: np.ndarray,
     features: FeatureChoices,
     choices: ClassifierChoices,
 ) -> list[dict[str, object]]:
     joined = {name: np.concatenate([part[name].values for part in parts]) for name in FEATURES}
     blocks, models = full_design(joined, features)
-    return [
-        {
-            "rating": rating,
-            **_row(model, y, predicted, who, scheme),
-            "by_subject": subject_accuracy(y, predicted, who).tolist(),
-        }
-        for rating, y in labels.items()
-        for scheme in SCHEMES
-        for model, predicted in classify.cross_predict(
-            blocks, models, y, make_folds(y, who, scheme, choices), choices
-        ).items()
-    ]
+    rows = []
+    for rating, y in labels.items():
+        for scheme in SCHEMES:
+            folds = make_folds(y, subject_of, scheme, choices)
+            for model, predicted in classify.cross_predict(blocks, models, y, folds, choices).items():
+                scores = _row(model, y, predicted, subject_of, scheme)
+                by_subject = subject_accuracy(y, predicted, subject_of).tolist()
+                rows.append({"rating": rating, **scores, "by_subject": by_subject})
+    return rows
 
 
 def _limits(classes: pd.DataFrame, folds: int) -> list[tuple[str, str, int]]:

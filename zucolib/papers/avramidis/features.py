@@ -16,6 +16,7 @@ from zucolib.fractal import cover_area, higuchi, log_scales, mfdfa
 from zucolib.fractal.exponents import sliding_slope
 from zucolib.studies import Study
 
+# These settings are the paper's. What it leaves open is in FeatureChoices.
 SFREQ = 128.0
 WINDOW = 1920  # samples: 15 s
 MAX_SCALE = 274  # of the cover: a seventh of a window
@@ -86,9 +87,9 @@ def to_128_hz(x: np.ndarray, sfreq: float) -> np.ndarray:
     from scipy import signal
 
     ratio = Fraction(SFREQ / sfreq).limit_denominator(1000)
-    return (
-        x if ratio == 1 else signal.resample_poly(x, ratio.numerator, ratio.denominator, -1, padtype="line")
-    )
+    if ratio == 1:
+        return x
+    return signal.resample_poly(x, ratio.numerator, ratio.denominator, axis=-1, padtype="line")
 
 
 def trial_features(x: np.ndarray, choices: FeatureChoices = DEFAULT_FEATURES) -> dict[str, np.ndarray]:
@@ -136,6 +137,7 @@ def _usable(x: np.ndarray) -> np.ndarray:
 
 
 def _frames(x: np.ndarray, length: int) -> np.ndarray:
+    """Windows of ``length`` samples that overlap by half: (..., window, time)."""
     return np.lib.stride_tricks.sliding_window_view(x, length, axis=-1)[..., :: length - length // 2, :]
 
 
@@ -147,7 +149,7 @@ def _welch(signals: np.ndarray, choices: FeatureChoices) -> np.ndarray:
     segments = _frames(signals, taper.size)
     segments = segments - segments.mean(axis=-1, keepdims=True)
     segments *= taper
-    parts = fft.rfft(segments).view(np.float64)
+    parts = fft.rfft(segments).view(np.float64)  # real and imaginary parts in turn; the first two are 0 Hz
     squares = np.einsum("...sf,...sf->...f", parts, parts)
     power = (squares[..., 2::2] + squares[..., 3::2]) / (segments.shape[-2] * SFREQ * (taper**2).sum())
     power[..., : (taper.size - 1) // 2] *= 2  # one-sided; the Nyquist frequency has no mirror image

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-HIGH_SHARE = {"valence": 0.565, "arousal": 0.59}
+HIGH_SHARE = {"valence": 0.565, "arousal": 0.59}  # of the ratings, as the paper reports them
 
 _SIGNALS = ("raw", "alpha", "beta", "gamma", "combined")
 # Thousandths, for each signal: valence, then arousal. The paper calls "within" subject dependent, and

@@ -26,14 +26,19 @@ def adf_p(x: np.ndarray, lags: int | str = "rule") -> float:
 
     if len(x) < SHORTEST_ADF:
         raise UserError(f"The ADF test needs at least {SHORTEST_ADF} samples, not {len(x)}.")
-    count = {"rule": int(4 * (len(x) / 100) ** 0.25), "aic": None}.get(str(lags), lags)
+    count: int | str | None = lags
+    if lags == "rule":
+        count = int(4 * (len(x) / 100) ** 0.25)
+    elif lags == "aic":
+        count = None
     if count is not None and not (isinstance(count, int) and 0 <= count < len(x) // 2 - 1):
         raise UserError(f"lags must be 'rule', 'aic' or a number from 0 to {len(x) // 2 - 2}, not {lags!r}.")
     if not np.isfinite(x).all() or np.ptp(x) == 0:
         return np.nan
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # about the type of the result, which is indexed here
-        return float(adfuller(x, count, autolag="AIC" if count is None else None)[1])
+        warnings.simplefilter("ignore", FutureWarning)  # about the type of the result, which is unpacked here
+        _, p, *_ = adfuller(x, count, autolag="AIC" if count is None else None)
+    return float(p)
 
 
 def like_deap(x: np.ndarray, filtered: bool = False) -> np.ndarray:
@@ -55,8 +60,13 @@ def filtered_versions(x: np.ndarray, filtered: bool = False) -> dict[str, np.nda
         "45 Hz low-pass": low,
         "4 Hz high-pass": high,
         "4–45 Hz": passed,
-        "profile of 4–45 Hz": np.cumsum(passed - passed.mean(axis=-1, keepdims=True), axis=-1),
+        "profile of 4–45 Hz": _running_sum(passed),
     }
+
+
+def _running_sum(x: np.ndarray) -> np.ndarray:
+    """DFA's profile."""
+    return np.cumsum(x - x.mean(axis=-1, keepdims=True), axis=-1)
 
 
 def _bands(x: np.ndarray) -> dict[str, np.ndarray]:
@@ -94,9 +104,8 @@ def adf_study(
     rows = []
     for version, series in (_bands(x) if bands else filtered_versions(x, filtered)).items():
         for n, places in starts.items():
-            p = pd.Series(
-                [adf_p(row[at : at + n], lags) for row, at in zip(series, places, strict=True)]
-            ).dropna()
+            windows = [row[start : start + n] for row, start in zip(series, places, strict=True)]
+            p = pd.Series([adf_p(window, lags) for window in windows]).dropna()
             rows.append((version, n, p.size, (p < level).mean()))
     return pd.DataFrame(rows, columns=["version", "samples", "windows", "rejected"])
 
@@ -108,8 +117,7 @@ def band_exponents(
     versions = {"as given": x, "4–45 Hz": like_deap(x, filtered)} | _bands(x)
     rows = []
     for version, series in versions.items():
-        profile = np.cumsum(series - series.mean(axis=-1, keepdims=True), axis=-1)
-        exponents = dfa_exponent(fluctuation(np.stack([series, profile]), scales)).values
+        exponents = dfa_exponent(fluctuation(np.stack([series, _running_sum(series)]), scales)).values
         rows.append((version, *np.median(exponents, axis=-1)))
     return pd.DataFrame(rows, columns=["version", "signal", "profile"])
 
@@ -130,13 +138,15 @@ def surrogate_widths(
     def width(series: np.ndarray) -> np.ndarray:
         return np.ptp(mfdfa(series, scales, q).alpha.values, axis=-1)
 
-    own, copies = width(x), np.repeat(x[:, None], count, axis=1)
-    others = np.array([width(make(copies, seed=rng)) for make in (shuffled, phase_randomised)])
-    p = np.where(np.isnan(own), np.nan, (1 + (others >= own[:, None]).sum(axis=-1)) / (1 + count))
+    original, copies = width(x), np.repeat(x[:, None], count, axis=1)
+    surrogates = np.array([width(make(copies, seed=rng)) for make in (shuffled, phase_randomised)])
+    p = np.where(
+        np.isnan(original), np.nan, (1 + (surrogates >= original[:, None]).sum(axis=-1)) / (1 + count)
+    )
     return xr.Dataset(
         {
-            "width": ("series", own),
-            "surrogate_width": (("kind", "series", "draw"), others),
+            "width": ("series", original),
+            "surrogate_width": (("kind", "series", "draw"), surrogates),
             "p": (("kind", "series"), p),
         },
         {"kind": ["shuffled", "phase-randomised"]},
