@@ -3,9 +3,10 @@ import doctest
 import pytest
 
 from zucolib.fractal import analyse, bands, dfa, dimensions, multifractal
+from zucolib.plots import curves
 
 
-@pytest.mark.parametrize("module", [analyse, bands, dfa, dimensions, multifractal])
+@pytest.mark.parametrize("module", [analyse, bands, dfa, dimensions, multifractal, curves])
 def test_the_examples_hold(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted and not outcome.failed

@@ -10,11 +10,11 @@ import xarray as xr
 
 from zucolib.errors import Unsupported
 from zucolib.plots.curves import by_scale
-from zucolib.plots.style import COLOURS, GREY, figure, panels
+from zucolib.plots.style import _BLUE, _VERMILION, COLOURS, GREY, figure, panels
 from zucolib.stats.classify import SCHEMES
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
-_ROUND = np.outer(10.0 ** np.arange(-3, 5), [1, 2, 5]).ravel().tolist()
+_ROUND_TICKS = np.outer(10.0 ** np.arange(-3, 5), [1, 2, 5]).ravel().tolist()
 _DASHED = {"color": GREY, "dash": "dash", "width": 1.5}
 _LEGEND_ROOM = {"margin_t": 60, "showlegend": True}
 
@@ -64,7 +64,7 @@ def moment_curves(table: pd.DataFrame) -> go.Figure:
     fig = panels(
         1, len(versions), list(table.version.unique()), 420, shared_yaxes=True, horizontal_spacing=0.04
     )
-    ends = {table.q.max(): COLOURS[4], table.q.min(): COLOURS[0]}
+    ends = {table.q.max(): _VERMILION, table.q.min(): _BLUE}
     for column, (_, rows) in enumerate(versions, 1):
         for q, curve in rows.groupby("q"):
             fig.add_scatter(
@@ -72,7 +72,7 @@ def moment_curves(table: pd.DataFrame) -> go.Figure:
                 line={"color": ends.get(q, "#bbb"), "width": 2.2 if q in ends else 1}, legendgroup=str(q),
                 showlegend=q in ends and column == 1, row=1, col=column,
             )  # fmt: skip
-    fig.update_xaxes(title_text="n (samples)").update_yaxes(type="log", tickvals=_ROUND)
+    fig.update_xaxes(title_text="n (samples)").update_yaxes(type="log", tickvals=_ROUND_TICKS)
     return _plain_scales(fig.update_yaxes(title_text="F (µV)", col=1)).update_layout(**_LEGEND_ROOM)
 
 
@@ -139,7 +139,7 @@ def score_dots(scores: pd.DataFrame, by: str, baselines: Mapping[str, float]) ->
 def by_folds(scores: pd.DataFrame) -> go.Figure:
     """`score_dots` of one rating under each way of folding, over both majority baselines."""
     _need_scores(scores)
-    pooled = scores[scores.folds == "mixed"].iloc[0]
+    pooled = scores[scores.folds == "mixed"].iloc[0]  # any model's row: they share the baselines
     baselines = {"majority": pooled.majority, "own majority": pooled.own_majority}
     return score_dots(scores.assign(folds=scores.folds.map(SCHEMES)), "folds", baselines)
 
@@ -157,6 +157,7 @@ def ranked_dots(scores: pd.DataFrame, by: str, baseline: float = 0.5) -> go.Figu
             name=str(name), mode="markers", marker=_marker(index, 8), hoverinfo="x+name",
             error_x=error | {"thickness": 1.2, "width": 0},
         )  # fmt: skip
+    # A name that joins three sets or more gets a second line.
     labels = [re.sub(r"^(\w+\+\w+\+)(?=\w)", r"\1\n", name) for name in order]
     fig.update_yaxes(
         title_text="feature set", tickvals=list(range(len(order))), ticktext=labels, tickfont_size=11
@@ -172,7 +173,7 @@ def published_dots(table: pd.DataFrame, majority: Mapping[str, float]) -> go.Fig
         fig.add_box(
             x=rows.features.tolist(), y=rows.published, text=(rows.channels + ", " + rows.signal).tolist(),
             boxpoints="all", pointpos=0, jitter=0.7, line_width=0, fillcolor="rgba(0,0,0,0)",
-            marker={"color": COLOURS[0], "size": 6, "opacity": 0.7}, hoveron="points", name=rating,
+            marker={"color": _BLUE, "size": 6, "opacity": 0.7}, hoveron="points", name=rating,
             showlegend=False, row=1, col=column,
         )  # fmt: skip
         fig.add_hline(level, line=_DASHED, row=1, col=column)

@@ -9,13 +9,26 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from zucolib.analysis.scales import BAND_EDGES, BAND_SYMBOLS, PAPER_SFREQ
-from zucolib.plots.style import COLOURS, GREY, channel_label, figure, panels, stamped, translucent
+from zucolib.plots.style import (
+    _BLACK,
+    _GREEN,
+    _OLIVE,
+    _PURPLE,
+    _SKY_BLUE,
+    _VERMILION,
+    GREY,
+    channel_label,
+    figure,
+    panels,
+    stamped,
+    translucent,
+)
 from zucolib.stats.design import ALPHA
 from zucolib.stats.inference import TEST_NAMES
 from zucolib.stats.permutation import histogram
 
-INVALID = "#D55E00"  # none of the sentiments' colours
-_OTHERS = ("#000000", "#CC79A7", "#D55E00", "#56B4E9")
+INVALID = _VERMILION  # none of the sentiments' colours
+_OTHERS = (_BLACK, _PURPLE, _VERMILION, _SKY_BLUE)
 _LINE = {"color": "#444", "width": 1}
 
 
@@ -30,30 +43,13 @@ def _labelled_rows(fig: go.Figure, labels: list[str], gap: float) -> go.Figure:
 
 
 def false_alarms(tables: Mapping[str, pd.DataFrame], contrast: str = "E33-E122") -> go.Figure:
-    """How often three tests find an effect at β scales when the labels are shuffled.
+    """`rates` of three tests: how often they find an effect at β scales when the labels are shuffled.
 
     ``tables`` is ``read_findings("zuco")``.
     """
-    rates = tables["false_positives"].query("contrast == @contrast and band == 'beta'").set_index("test").rate
-    names = {
-        "paper": "The paper's ANOVA, as we read it (free shuffles)",
-        "permutation": "Permutation test (free shuffles)",
-        "permutation_within_block": "Permutation test within blocks (shuffles within blocks)",
-    }
-    percent = [100 * rates[test] for test in names]
-    fig = figure("false alarms on shuffled labels (%)", "test", 300, margin_t=25, showlegend=False)
-    fig.add_bar(
-        x=percent, y=list(range(len(names))), orientation="h", width=0.42, marker_color=[INVALID, GREY, GREY],
-        text=[f"  {value:.0f}%  " for value in percent],
-        textposition=["inside" if value > 50 else "outside" for value in percent],
-        insidetextfont_color="white", hoverinfo="skip",
-    )  # fmt: skip
-    fig.add_vline(5, line=_LINE | {"dash": "dot"})
-    fig.add_annotation(
-        text="5% is expected by chance", x=5, xanchor="left", y=1, yref="paper", yanchor="bottom",
-        showarrow=False, font={"size": 12, "color": "#555"},
-    )  # fmt: skip
-    return _labelled_rows(fig, list(names.values()), 0.22).update_xaxes(range=[0, 101])
+    rows = tables["false_positives"].query("contrast == @contrast and band == 'beta'")
+    rate = rows.set_index("test").rate[["paper", "permutation", "permutation_within_block"]]
+    return rates(rate.to_frame("shuffled labels"))
 
 
 def null_histograms(histograms: Mapping[str, pd.DataFrame]) -> go.Figure:
@@ -75,14 +71,37 @@ def null_histograms(histograms: Mapping[str, pd.DataFrame]) -> go.Figure:
 
 
 def shuffles(null: ArrayLike, observed: float, x_title: str) -> go.Figure:
-    """A positive statistic under shuffled labels, with its ``observed`` value marked."""
+    """Draw a histogram of a positive statistic under shuffled labels.
+
+    Parameters
+    ----------
+    null
+        Its value under each shuffle.
+    observed
+        Its value under the real labels, which is marked.
+    x_title
+        Its name and units.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     return null_histograms({x_title: histogram(np.asarray(null, float), float(observed))})
 
 
 def p_values(p: xr.DataArray | xr.Dataset, of: str = "") -> go.Figure:
-    """The p-values (test, band) of several tests, as `compare` gives them; ★ marks the one to trust.
+    """Draw the p-values of several tests; ★ marks the one to trust.
 
-    ``of`` names what was tested.
+    Parameters
+    ----------
+    p
+        (test, band), as from `zucolib.stats.compare`.
+    of
+        What was tested, for the title of the axis.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
     """
     values = (p["p"] if isinstance(p, xr.Dataset) else p).transpose("test", "band").dropna("test", how="all")
     tests, floor = [str(name) for name in values.test.values], 1e-5
@@ -92,31 +111,47 @@ def p_values(p: xr.DataArray | xr.Dataset, of: str = "") -> go.Figure:
         f"p-value of {of}" if of else "p-value", "test", 130 + 46 * len(tests), xaxis=axis, margin_t=40
     )
     for index, band in enumerate(map(str, values.band.values)):
-        own = values.sel(band=band).values
+        in_band = values.sel(band=band).values
         fig.add_scatter(
-            x=own.clip(floor), y=np.arange(len(tests)) + 0.07 * (index - 1), customdata=own, mode="markers",
-            name=f"{BAND_SYMBOLS.get(band, band)} scales", hovertemplate="p = %{customdata:.2g}",
+            x=in_band.clip(floor), y=np.arange(len(tests)) + 0.07 * (index - 1), customdata=in_band,
+            mode="markers", name=f"{BAND_SYMBOLS.get(band, band)} scales",
+            hovertemplate="p = %{customdata:.2g}",
             marker={"color": _OTHERS[index % len(_OTHERS)], "size": 9, "symbol": index},
         )  # fmt: skip
     fig.add_vline(ALPHA, line=_LINE | {"dash": "dot", "width": 1.5})
-    labels = [_test_name(name) + " ★" * (name == p.attrs.get("test")) for name in tests]
+    trusted = p.attrs.get("test")
+    labels = [f"{_test_name(name)} ★" if name == trusted else _test_name(name) for name in tests]
     return stamped(_labelled_rows(_ruled(fig, len(labels)), labels, 0.14), p)
 
 
 def rates(table: pd.DataFrame, y_title: str = "test") -> go.Figure:
-    """The result of `calibrate`: how often each test (row) rejects in each situation (column)."""
-    null = table.drop(columns="planted effect", errors="ignore")
+    """Draw how often each test rejects in each situation, in % on a square-root axis.
+
+    Parameters
+    ----------
+    table
+        Shares from 0 to 1, with a row for each test, as from `zucolib.stats.calibrate`.
+    y_title
+        What the rows are.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
+    colours = (GREY, *_OTHERS, _OLIVE)
     ticks = {"tickvals": np.sqrt([0, 5, 25, 50, 100]), "ticktext": ["0", "5", "25", "50", "100"]}
     fig = figure(
         "experiments with p ≤ 0.05 (%)", y_title, 190 + 48 * len(table), margin_t=70,
         xaxis={"range": [-0.3, 10.4], **ticks},
     )  # fmt: skip
     for index, (name, column) in enumerate(table.items()):
-        colour = (GREY, *_OTHERS, COLOURS[7])[index % 6] if name in null else COLOURS[2]
+        marker = {"color": colours[index % len(colours)], "size": 9, "symbol": index}
+        if name == "planted effect":  # the one situation in which a test should reject
+            marker |= {"color": _GREEN, "symbol": "star"}
         fig.add_scatter(
             x=np.sqrt(100 * column), y=np.arange(len(table)) + 0.3 * (index / table.shape[1] - 0.3),
             customdata=column, hovertemplate="%{customdata:.1%}", mode="markers", name=str(name),
-            marker={"color": colour, "size": 9, "symbol": index if name in null else "star"},
+            marker=marker,
         )  # fmt: skip
     fig.add_vline(np.sqrt(100 * ALPHA), line=_LINE | {"dash": "dot", "width": 1.5})
     return _labelled_rows(_ruled(fig, len(table)), [_test_name(name) for name in table.index], 0.17)
@@ -132,6 +167,11 @@ def _ruled(fig: go.Figure, rows: int) -> go.Figure:
     return fig.update_xaxes(showgrid=False)
 
 
+def _dodge(index: int, count: int) -> float:
+    """How far one of ``count`` marks stands from the middle of their row. Together they fill 0.6 of it."""
+    return 0.6 * ((index + 0.5) / count - 0.5)
+
+
 def _test_name(key: str) -> str:
     """Short enough for a phone."""
     name = TEST_NAMES.get(key, key).replace(" (the paper, as we read it)", " (our reading)")
@@ -139,12 +179,24 @@ def _test_name(key: str) -> str:
 
 
 def block_drift(blocks: pd.DataFrame, y_title: str) -> go.Figure:
-    """Each subject's ``delta`` from ``block`` to block."""
+    """Draw a line for each subject, from block to block; the first is bold.
+
+    Parameters
+    ----------
+    blocks
+        The columns ``subject``, ``block`` and ``delta``, which is ΔlogF in log10 units.
+    y_title
+        The title of that axis.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     fig = figure("block of about 50 sentences", y_title, showlegend=False, xaxis_dtick=1)
-    for index, (name, own) in enumerate(blocks.groupby("subject")):
+    for index, (name, part) in enumerate(blocks.groupby("subject")):
         fig.add_scatter(
-            x=own.block, y=own.delta, name=str(name), mode="lines+markers", marker_size=5,
-            line={"color": COLOURS[6] if index == 0 else "#aaa", "width": 2 if index == 0 else 1},
+            x=part.block, y=part.delta, name=str(name), mode="lines+markers", marker_size=5,
+            line={"color": _BLACK if index == 0 else "#aaa", "width": 2 if index == 0 else 1},
             zorder=int(index == 0),
         )  # fmt: skip
     return fig.add_hline(0, line=_LINE)
@@ -153,7 +205,21 @@ def block_drift(blocks: pd.DataFrame, y_title: str) -> go.Figure:
 def intervals(
     effects: pd.DataFrame | xr.Dataset, x_title: str = "difference (log₁₀ units)", series: str = "band"
 ) -> go.Figure:
-    """A row for each ``comparison``, with an ``estimate``, ``low`` and ``high`` for each of ``series``."""
+    """Draw estimates with their intervals, a row for each comparison.
+
+    Parameters
+    ----------
+    effects
+        ``estimate``, ``low`` and ``high`` by ``comparison``, as from `zucolib.stats.differences`.
+    x_title
+        Their name and units.
+    series
+        The column or dimension whose entries share a row.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     if isinstance(effects, xr.Dataset):
         table = effects[["estimate", "low", "high"]].to_dataframe().reset_index()
         table[series] = table[series].replace(BAND_SYMBOLS)
@@ -163,10 +229,10 @@ def intervals(
         x_title, "comparison", 125 + len(rows) * (40 + 16 * len(names)), margin_t=55, showlegend=True
     )
     for index, name in enumerate(names):
-        own = effects[effects[series] == name]
-        error = {"array": own.high - own.estimate, "arrayminus": own.estimate - own.low, "width": 0}
+        part = effects[effects[series] == name]
+        error = {"array": part.high - part.estimate, "arrayminus": part.estimate - part.low, "width": 0}
         fig.add_scatter(
-            x=own.estimate, y=own.comparison.map(rows.index) + 0.6 * ((index + 0.5) / len(names) - 0.5),
+            x=part.estimate, y=part.comparison.map(rows.index) + _dodge(index, len(names)),
             name=str(name), mode="markers", error_x=error, hoverinfo="x+name",
             marker={"color": _OTHERS[index % len(_OTHERS)], "size": 8, "symbol": index},
         )  # fmt: skip
@@ -175,9 +241,19 @@ def intervals(
 
 
 def pair_map(p: xr.DataArray | xr.Dataset, label: Callable[[str], str] | None = None) -> go.Figure:
-    """A p-value for each ``pair``, on a grid of its ``first`` and ``second`` channels.
+    """Draw a p-value for each pair, on a grid of its two channels.
 
-    Of ``test(results, pairs=True)`` it draws each pair's corrected p in its best band.
+    Parameters
+    ----------
+    p
+        An array over ``pair``, with the coordinates ``first`` and ``second``. Or the result of
+        ``zucolib.stats.test(results, pairs=True)``: each pair then gets its corrected p in its best band.
+    label
+        Makes a channel's name for the axes.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
     """
     if isinstance(p, xr.Dataset):
         return stamped(pair_map(p.p_family.min("band"), label), p)
@@ -191,10 +267,11 @@ def pair_map(p: xr.DataArray | xr.Dataset, label: Callable[[str], str] | None = 
     bar = {"orientation": "h", "y": 1.01, "yanchor": "bottom", "thickness": 12, "tickangle": 0,
            "tickvals": np.log10([0.001, 0.01, 0.05, 1]), "ticktext": ["≤ 0.001", "0.01", "0.05", "1"],
            "title": {"text": "corrected p", "side": "top"}}  # fmt: skip
-    edge = 1 + np.log10(0.05) / 3
+    lowest = -3  # log10 of the p at which the colours end
+    edge = 1 - np.log10(ALPHA) / lowest  # where they turn from orange to grey
     fig = figure("first channel", "second channel", 610 if len(names) > 8 else 440, margin_b=135)
     fig.add_heatmap(
-        x=labels, y=labels, z=np.log10(grid), customdata=grid, zmin=-3, zmax=0, colorbar=bar,
+        x=labels, y=labels, z=np.log10(grid), customdata=grid, zmin=lowest, zmax=0, colorbar=bar,
         hoverongaps=False,
         colorscale=[[0, "#7a2e00"], [edge, "#f29b57"], [edge, "#c9c9c9"], [1, "#f2f2f2"]],
         hovertemplate="%{x} and %{y}<br>p = %{customdata:.2g}<extra></extra>",
@@ -203,7 +280,17 @@ def pair_map(p: xr.DataArray | xr.Dataset, label: Callable[[str], str] | None = 
 
 
 def response_curves(response: xr.DataArray) -> go.Figure:
-    """(band, frequency): what each band of scales responds to, over the frequencies that Table 1 gives it."""
+    """Draw what each band of scales responds to, over the frequencies that the paper assigns to it.
+
+    Parameters
+    ----------
+    response
+        (band, frequency), with the frequencies in Hz and a peak of 1.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     hz = response.frequency.values.astype(np.float32)
     ticks = {"type": "log", "tickvals": [1, 2, 4, 8, 13, 20, 30, 50]}
     fig = figure("frequency (Hz)", "response of F² (peak = 1)", xaxis=ticks, margin_t=55)
@@ -218,18 +305,29 @@ def response_curves(response: xr.DataArray) -> go.Figure:
 
 
 def accuracies(scores: pd.DataFrame) -> go.Figure:
-    """The rows of `predict`: each accuracy over the range that shuffled labels give."""
+    """Draw each accuracy, in %, over the range that shuffled labels give.
+
+    Parameters
+    ----------
+    scores
+        ZuCo's table ``prediction``: ``accuracy``, ``low`` and ``high`` as shares from 0 to 1, by
+        ``held_out`` and ``channels``.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     rows, sets = list(scores.held_out.unique()), list(scores.channels.unique())
     fig = figure("balanced accuracy (%)", "held out", 125 + 85 * len(rows), margin_t=55)
     for index, name in enumerate(sets):
-        own = scores[scores.channels == name]
-        y = own.held_out.map(rows.index) + 0.6 * ((index + 0.5) / len(sets) - 0.5)
+        part = scores[scores.channels == name]
+        y = part.held_out.map(rows.index) + _dodge(index, len(sets))
         fig.add_bar(
-            base=100 * own.low, x=100 * (own.high - own.low), y=y, orientation="h", width=0.14,
+            base=100 * part.low, x=100 * (part.high - part.low), y=y, orientation="h", width=0.14,
             hoverinfo="skip", marker_color="#d5d5d5", name="shuffled labels", showlegend=index == 0,
         )  # fmt: skip
         fig.add_scatter(
-            x=100 * own.accuracy, y=y, mode="markers", name=str(name), hoverinfo="x+name",
+            x=100 * part.accuracy, y=y, mode="markers", name=str(name), hoverinfo="x+name",
             marker={"color": _OTHERS[index % len(_OTHERS)], "size": 9, "symbol": index},
         )  # fmt: skip
     return _labelled_rows(fig.update_layout(barmode="overlay"), [f"New {row}" for row in rows], 0.3)

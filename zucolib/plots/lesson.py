@@ -15,7 +15,7 @@ from zucolib.plots.style import condition_colours as condition_colours
 Trace = dict[str, Any]
 Rows = Sequence[Sequence[Trace]]  # the traces of each panel, from the top
 BLUE, ORANGE, GREEN = COLOURS[:3]
-_PANEL_PIXELS, _GAP_PIXELS = 150, 70
+_PANEL_PIXELS, _GAP_PIXELS, _SLIDER_PIXELS = 150, 70, 95
 
 
 class Panel(NamedTuple):
@@ -75,18 +75,21 @@ def draw(panels: Panels, rows: Rows) -> go.Figure:
 
 def slider(panels: Panels, steps: Mapping[Any, Rows], title: str, start: int = 0) -> go.Figure:
     """As `draw`, with a slider that shows the rows of one step at a time. The axes stay still."""
-    owned = [(index, trace) for index, rows in enumerate(steps.values()) for trace in _placed(rows)]
-    traces = [trace | {"visible": owner == start} for owner, trace in owned]
-    layout = _layout(panels, traces, 95)
+    traces, step_of_trace = [], []
+    for index, rows in enumerate(steps.values()):
+        for trace in _placed(rows):
+            traces.append(trace | {"visible": index == start})
+            step_of_trace.append(index)
+    layout = _layout(panels, traces, _SLIDER_PIXELS)
     for number in range(1, len(panels) + 1):
         for letter in "xy":
             axis = layout[f"{letter}axis{number}"]
             ends = _extent(traces, letter, number, axis["type"] == "log")
             axis["range"] = (ends + np.diff(ends) * [-0.04, 0.04]).tolist()
-    moves = [
-        {"label": str(label), "method": "restyle", "args": [{"visible": [at == index for at, _ in owned]}]}
-        for index, label in enumerate(steps)
-    ]
+    moves = []
+    for index, label in enumerate(steps):
+        visible = [step == index for step in step_of_trace]
+        moves.append({"label": str(label), "method": "restyle", "args": [{"visible": visible}]})
     look = {
         "pad": {"t": 55, "b": 20, "r": 15},
         "currentvalue": {"prefix": f"{title}: "},
@@ -112,6 +115,7 @@ def _extent(traces: list[Trace], letter: str, number: int, log: bool) -> np.ndar
 
 def _log_ticks(low: float, high: float) -> dict[str, Any]:
     """Plain numbers, few enough for a phone. plotly's own would label 20 as 2."""
+    # The leading digits of the ticks, on an axis that spans at least so many decades.
     by_span: dict[float, list[float]] = {2.4: [1], 1.5: [1, 3], 0.7: [1, 2, 5], 0: [1, 1.5, 2, 3, 4, 5, 7]}
     digits = next(digits for decades, digits in by_span.items() if high - low >= decades)
     ticks = [digit * 10.0**power for power in range(int(low) - 1, int(high) + 2) for digit in digits]

@@ -31,6 +31,8 @@ _STORED = (
     "change. The study `zuco-bands` computes them afresh."
 )
 
+# A cell with this tag and at least so many letters is at least so many em wide. Chosen by eye.
+_CELL_WIDTHS = (("td", 90, 20), ("td", 30, 11), ("th", 13, 6))
 _FIGURE_CONFIG = {
     "showSendToCloud": False,
     "displaylogo": False,
@@ -52,6 +54,10 @@ class Page:
         Do not show the source, as the notebook's own text credits it.
     source
         A link to where the data are described. Real data then get one line, in place of their full credit.
+
+    Notes
+    -----
+    The methods display their output, and return nothing unless they say so.
     """
 
     def __init__(
@@ -91,17 +97,30 @@ class Page:
         self.box(" ".join(parts), "source")
 
     def about(self, results: Results | Means) -> "Page":
-        """The page for a section on other results. Their source is shown the first time."""
+        """The page for a section on other results. Their source is shown the first time.
+
+        Parameters
+        ----------
+        results
+            From `zucolib.load`, or stored means.
+
+        Returns
+        -------
+        Page
+        """
         if id(results) not in self._pages:
             self._pages[id(results)] = Page(results, source=self._source)
             self._pages[id(results)]._pages = self._pages
         return self._pages[id(results)]
 
     def needs(self, *what: str) -> None:
-        """End the cell with a notice unless the results have all of ``what``.
+        """End the cell with a notice unless the results have all that it needs.
 
-        That is ``"two channels"``, ``"two conditions"``, ``"two subjects"``, ``"time series"``,
-        ``"measured quality"``, ``"a test"`` that the design allows, or ``"a known truth"``.
+        Parameters
+        ----------
+        *what
+            Any of ``"two channels"``, ``"two conditions"``, ``"two subjects"``, ``"time series"``,
+            ``"measured quality"``, ``"a test"`` that the design allows, and ``"a known truth"``.
         """
         for need in what:
             if need not in notice.NEEDS or self.results is None:
@@ -110,33 +129,67 @@ class Page:
                 raise Unsupported(lack)
 
     def say(self, markdown: str, /, **values: Any) -> None:
-        """Show prose, with ``values`` put into its ``{fields}`` as plain text.
+        """Show prose.
 
-        A list reads "a, b and c". Beside Python's formats there are ``{x:p}`` for a p-value,
-        ``{x:channel}``, ``{x:pair}``, ``{x:band}``, and ``{x:#trial}`` for "2 trials".
+        Parameters
+        ----------
+        markdown
+            The text, with ``{fields}``. Beside Python's formats there are ``{x:p}`` for a p-value,
+            ``{x:channel}``, ``{x:pair}``, ``{x:band}``, and ``{x:#trial}`` for "2 trials".
+        **values
+            What goes into the fields, as plain text. A list reads "a, b and c".
         """
         if text := self._filled(markdown, values):
             display(Markdown(text))
 
     def box(self, markdown: str, kind: str = "notice", **values: Any) -> None:
-        """As `say`, in a box: by default the notice of a limit."""
+        """Show prose in a box.
+
+        Parameters
+        ----------
+        markdown, **values
+            As in `say`.
+        kind
+            The look: ``"notice"`` of a limit, ``"source"``, ``"simulated"``, ``"result"`` or ``"caption"``.
+        """
         if text := self._filled(markdown, values):
             self.say(f'<div class="zuco-{kind}">\n\n{text}\n\n</div>')
 
     def result(self, markdown: str, /, *, simulated: bool | None = None, **values: Any) -> None:
-        """As `say`, in the box that holds a chapter's answer."""
+        """Show a chapter's answer, in its box.
+
+        Parameters
+        ----------
+        markdown, **values
+            As in `say`.
+        simulated
+            As in `show`.
+        """
         self.box(self._marked(self._filled(markdown, values), simulated), "result")
 
     def limits(self, answer: xr.Dataset) -> None:
-        """Show what a test cannot tell, and any reason not to trust it."""
+        """Show what a test cannot tell, and any reason not to trust it.
+
+        Parameters
+        ----------
+        answer
+            The result of a test in `zucolib.stats`.
+        """
         caveat = answer.attrs.get("caveat", "")
         self._caveat(caveat)
         self.box(plain(answer.attrs.get("limits", "").replace(caveat, "").strip()))
 
     def show(self, figure: go.Figure, caption: str, *, simulated: bool | None = None) -> None:
-        """Show a figure and its Markdown caption. Text in the figure is plain; a newline breaks the line.
+        """Show a figure and its caption.
 
-        Give ``simulated`` for a figure that is not of the page's own data.
+        Parameters
+        ----------
+        figure
+            Its text is shown as it is, and a newline breaks the line.
+        caption
+            Markdown.
+        simulated
+            Whether the data are simulated, if they are not the page's own.
         """
         content = _escaped(figure.to_dict())
         if stamp := self._stamp(simulated):
@@ -155,10 +208,17 @@ class Page:
         simulated: bool | None = None,
         folded: str = "",
     ) -> None:
-        """Show every row of a table, and its Markdown caption. An index without a name is hidden.
+        """Show every row of a table, and its caption.
 
-        An array's last dimension, or a Dataset's variables, make the columns. With ``folded``, the
-        reader opens both by a click on those words, and the caption can hold no link or formula.
+        Parameters
+        ----------
+        table
+            An array's last dimension, or a Dataset's variables, make the columns. An index without a
+            name is hidden.
+        caption, simulated
+            As in `show`.
+        folded
+            Words on which the reader clicks to open both. The caption can then hold no link or formula.
         """
         caveat = table.attrs.get("caveat", "")
         if not isinstance(table, pd.DataFrame):
@@ -173,7 +233,7 @@ class Page:
         # A short value such as 1.2e-05 must not break at its hyphen.
         markup = re.sub(r"<td>(?=[^<]{1,14}</td>)", '<td style="white-space:nowrap">', markup)
         # On a phone a table scrolls, rather than wrap a word to a line.
-        for tag, letters, width in ("td", 90, 20), ("td", 30, 11), ("th", 13, 6):
+        for tag, letters, width in _CELL_WIDTHS:
             markup = re.sub(f"<{tag}>(?=[^<]{{{letters}}})", f'<{tag} style="min-width:{width}em">', markup)
         markup = f'<div class="zuco-table tex2jax_ignore mathjax_ignore">{markup}</div>'
         caption = self._marked(caption, simulated)
@@ -193,16 +253,19 @@ class Page:
         if isinstance(values, xr.DataArray):
             wide = values.to_dataset(values.dims[-1]) if values.ndim > 1 else None
             values = wide or values.to_dataset(name=values.name or "value")
-        table = values.to_dataframe(list(next(iter(values.values())).dims))
-        return table.dropna(how="all")
+        first_column = next(iter(values.values()))
+        return values.to_dataframe(list(first_column.dims)).dropna(how="all")
 
     def _filled(self, markdown: str, values: dict[str, Any]) -> str:
         return self._sentence.vformat(markdown, (), values) if values else markdown
 
     def _stamp(self, simulated: bool | None) -> str:
+        """The words that mark simulated or approximated data; empty for any other."""
         if simulated is None and self.study:
             return self.study.stamp
-        return SIMULATED if (self.simulated if simulated is None else simulated) else ""
+        if simulated is None:
+            simulated = self.simulated
+        return SIMULATED if simulated else ""
 
     def _marked(self, markdown: str, simulated: bool | None) -> str:
         stamp = self._stamp(simulated)
@@ -220,7 +283,7 @@ class Page:
 
 def _number(value: float) -> str:
     """Three digits. A rounded value keeps its zeros, so that 0.4996 does not pass for exactly 0.5."""
-    if abs(value) >= 99.95:
+    if abs(value) >= 99.95:  # which rounds to 100
         return f"{value:,.0f}"
     short = f"{value:.3g}"
     return short if np.isclose(float(short), value, rtol=1e-6, atol=0) else f"{value:#.3g}"

@@ -12,7 +12,9 @@ import xarray as xr
 from zucolib.analysis.quality import HUM_SHARE
 from zucolib.analysis.results import Results
 from zucolib.plots.style import (
-    COLOURS,
+    _BLACK,
+    _SKY_BLUE,
+    _VERMILION,
     GREY,
     channel_label,
     condition_colours,
@@ -22,7 +24,8 @@ from zucolib.plots.style import (
     value_title,
 )
 
-_STAGES = (GREY, COLOURS[4], COLOURS[6], COLOURS[5])
+_STAGES = (GREY, _VERMILION, _BLACK, _SKY_BLUE)
+_OPEN_SYMBOLS = 100  # plotly numbers its hollow symbols from here
 
 
 def _line(signal: xr.DataArray) -> dict[str, object]:
@@ -38,7 +41,21 @@ def _line(signal: xr.DataArray) -> dict[str, object]:
 def traces(
     signals: xr.DataArray, spacing: float | None = None, label: Callable[[str], str] | None = None
 ) -> go.Figure:
-    """(channel, time) in µV, one above another and ``spacing`` µV apart: by default five typical SDs."""
+    """Draw signals one above another.
+
+    Parameters
+    ----------
+    signals
+        (channel, time) in µV, with time in s.
+    spacing
+        Between the channels, in µV; by default five typical SDs.
+    label
+        Makes a channel's name for the axis.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     spacing = spacing or float(f"{5 * signals.std('time').median():.1g}")
     label = label or channel_label(signals)
     names = [label(name) for name in signals.channel.values]
@@ -53,7 +70,21 @@ def traces(
 
 
 def stages(curves: Mapping[str, xr.DataArray], x_title: str, y_title: str, log: bool = False) -> go.Figure:
-    """Evenly sampled curves of one signal at several stages of processing, on common axes."""
+    """Draw one signal at up to four stages of processing, on common axes.
+
+    Parameters
+    ----------
+    curves
+        Each stage by name: evenly sampled, such as µV over time in s, or a spectrum over Hz.
+    x_title, y_title
+        The axes' names and units.
+    log
+        Whether the y axis is logarithmic.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     fig = figure(x_title, y_title, 360, showlegend=True)
     for colour, (name, curve) in zip(_STAGES, curves.items(), strict=False):
         fig.add_scatter(**_line(curve), name=name, line={"color": colour, "width": 1.4})
@@ -65,7 +96,19 @@ def stages(curves: Mapping[str, xr.DataArray], x_title: str, y_title: str, log: 
 
 
 def durations(kept: pd.DataFrame, conditions: list[str] | None = None) -> go.Figure:
-    """A histogram of ``seconds`` for each ``condition``."""
+    """Draw a histogram of the trials' durations, stacked by condition.
+
+    Parameters
+    ----------
+    kept
+        A row for each trial, with its ``condition`` and its length in ``seconds``.
+    conditions
+        Those to draw, in order; by default all.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     fig = figure("trial duration (s)", "trials", 320, barmode="stack", showlegend=True)
     for name, colour in condition_colours(conditions or kept.condition.unique()).items():
         seconds = kept.seconds[kept.condition == name].to_numpy(np.float32)
@@ -78,9 +121,21 @@ def by_channel(
     label: Callable[[str], str] | None = None,
     colours: Mapping[str, str] | None = None,
 ) -> go.Figure:
-    """A mark for each entry of (condition, channel), or of another first dimension.
+    """Draw values along the channels, with a mark for each condition.
 
-    A Dataset gives a panel for each variable, and a dict one for each array, titled by its key.
+    Parameters
+    ----------
+    values
+        (condition, channel), or another first dimension, in any units. A Dataset gives a panel for each
+        variable, and a dict one for each array, titled by its key.
+    label
+        Makes a channel's name for the axis.
+    colours
+        A colour for each entry of the first dimension, in its order.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
     """
     if isinstance(values, xr.DataArray | xr.Dataset):
         arrays = [values] if isinstance(values, xr.DataArray) else values.values()
@@ -91,12 +146,12 @@ def by_channel(
         label = label or channel_label(array)
         stamped(fig, array)
         names = [str(name) for name in array[array.dims[0]].values]
-        own = condition_colours(names) if array.dims[0] == "condition" else dict(zip(names, cycle(_STAGES)))
-        for index, (name, colour) in enumerate((colours or own).items()):
+        usual = condition_colours(names) if array.dims[0] == "condition" else dict(zip(names, cycle(_STAGES)))
+        for index, (name, colour) in enumerate((colours or usual).items()):
             fig.add_scatter(
                 x=[label(channel) for channel in array.channel.values], y=array[index].values, name=name,
                 legendgroup=name, showlegend=row == 1, mode="markers", row=row, col=1,
-                marker={"color": colour, "size": 8, "symbol": 100 + index % 6, "line_width": 1.6},
+                marker={"color": colour, "size": 8, "symbol": _OPEN_SYMBOLS + index % 6, "line_width": 1.6},
             )  # fmt: skip
         fig.update_yaxes(title_text=title, row=row)
     ticks = {str(name) for trace in fig.data for name in trace.x}
@@ -107,16 +162,41 @@ def by_channel(
 
 
 def signal_quality(results: Results) -> go.Figure:
-    """Each channel's share of hum in %, and its largest span in µV, in each condition's worst recording."""
-    worst = results.quality.groupby(["condition", "channel"])[["hum_share", "largest_span"]].max()
-    own = worst.to_xarray().reindex_like(results.F).assign_coords(channel=results.F.channel)
-    fig = by_channel({"hum (% of power)": 100 * own.hum_share, "largest span (µV)": own.largest_span})
-    top = 110 * max(HUM_SHARE, float(own.hum_share.fillna(0).max()))  # or a trace of hum would fill the panel
+    """Draw each channel's hum, in % of its power, and its largest span, in µV.
+
+    Parameters
+    ----------
+    results
+        From `zucolib.load`. Each condition's worst recording is drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
+    table = results.quality.groupby(["condition", "channel"])[["hum_share", "largest_span"]].max()
+    worst = table.to_xarray().reindex_like(results.F).assign_coords(channel=results.F.channel)
+    fig = by_channel({"hum (% of power)": 100 * worst.hum_share, "largest span (µV)": worst.largest_span})
+    # In %, with a tenth to spare. It reaches at least HUM_SHARE, or a trace of hum would fill the panel.
+    top = 110 * max(HUM_SHARE, float(worst.hum_share.fillna(0).max()))
     return fig.update_yaxes(range=[-top / 15, top], row=1).update_yaxes(rangemode="tozero", row=2)
 
 
 def dfa_steps(time: np.ndarray, signal: np.ndarray, profile: np.ndarray, trend: np.ndarray) -> go.Figure:
-    """A signal in µV, its profile with the trends (window, n), and what is left; ``time`` is in s."""
+    """Draw DFA's steps: the signal, its profile with the fitted lines, and what they leave.
+
+    Parameters
+    ----------
+    time
+        (sample) in s.
+    signal, profile
+        (sample) in µV.
+    trend
+        The fitted lines, (window, sample of the window) in µV.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     titles = ["1. The signal", "2. Its profile, and a line in each window", "3. Profile minus lines"]
     fig = panels(3, 1, titles, 560, shared_xaxes=True, vertical_spacing=0.09)
     windows = time[: trend.size].reshape(trend.shape)
@@ -135,7 +215,7 @@ def dfa_steps(time: np.ndarray, signal: np.ndarray, profile: np.ndarray, trend: 
 
     add(windows.ravel(), signal[: trend.size], 1, "#333")
     add(windows.ravel(), profile[: trend.size], 2, "#333")
-    add(windows, trend, 2, COLOURS[4])
+    add(windows, trend, 2, _VERMILION)
     add(windows, residual, 3, "#333")
     edges = {"tickvals": windows[:, 0], "showgrid": True, "gridcolor": "#ccc"}
     fig.update_xaxes(showgrid=False, minor=edges).update_xaxes(title_text="time (s)", row=3)

@@ -14,6 +14,7 @@ from zucolib.studies import hydrocel
 
 # The colour-blind-safe palette of Okabe and Ito, from the paper's blue, orange and green.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999933")
+_BLUE, _ORANGE, _GREEN, _PURPLE, _VERMILION, _SKY_BLUE, _BLACK, _OLIVE = COLOURS
 GREY = "#8a8a8a"
 _SENTIMENT = ["negative", "neutral", "positive"]
 _study_conditions: list[str] = []
@@ -63,8 +64,10 @@ def channel_label(values: xr.DataArray | xr.Dataset) -> Callable[[str], str]:
 def value_title(values: xr.DataArray) -> str:
     """An axis title from an array's name and units."""
     name = values.attrs.get("long_name") or {"delta_log_f": "ΔlogF"}.get(str(values.name), values.name)
-    units = values.attrs.get("units", "1") if name != "ΔlogF" else "1"
-    return f"{name or 'value'}" + (f" ({units})" if units != "1" else "")
+    title, units = str(name or "value"), values.attrs.get("units", "1")
+    if units == "1" or name == "ΔlogF":  # a ratio has no units, whatever it was computed from
+        return title
+    return f"{title} ({units})"
 
 
 def stamp_title(text: str) -> dict[str, Any]:
@@ -77,12 +80,15 @@ def stamped(fig: go.Figure, values: xr.DataArray | xr.Dataset) -> go.Figure:
     """Mark a figure of simulated or approximated values, and pass on any doubt about their test."""
     if stamp := noted(values, "stamp"):
         fig.update_layout(title=stamp_title(stamp))
-    return fig.update_layout(meta={"caveat": caveat}) if (caveat := values.attrs.get("caveat")) else fig
+    if caveat := values.attrs.get("caveat"):
+        fig.update_layout(meta={"caveat": caveat})
+    return fig
 
 
 def translucent(colour: str, opacity: float = 0.18) -> str:
     """A ``#rrggbb`` colour with an opacity."""
-    return f"rgba({','.join(str(int(colour[i : i + 2], 16)) for i in (1, 3, 5))},{opacity})"
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return f"rgba({red},{green},{blue},{opacity})"
 
 
 def figure(x_title: str, y_title: str, height: int = 380, **layout: Any) -> go.Figure:
@@ -115,8 +121,9 @@ def scale_figure(y_title: str, sfreq: float, height: int = 420, **layout: Any) -
     """A figure over DFA scales, with the paper's bands shaded and the frequency sfreq / n on top."""
     fig = figure("scale n (samples)", y_title, height, margin_t=60)
     stretch = sfreq / PAPER_SFREQ
-    edges = np.array([10, 16, 38, 62, 125]) * stretch
-    axis = {"type": "log", "range": np.log10(edges[[0, -1]] * [0.96, 1.04]).tolist(), "showgrid": False}
+    edges = np.array(list(BAND_EDGES.values())) * stretch
+    with_margins = [0.96 * edges.min(), 1.04 * edges.max()]
+    axis = {"type": "log", "range": np.log10(with_margins).tolist(), "showgrid": False}
     ticks = np.unique(np.round(np.array([10, 16, 25, 38, 62, 90, 125]) * stretch))
     hz = np.array([50, 30, 20, 13, 8, 4])
     shapes = [
@@ -134,5 +141,5 @@ def scale_figure(y_title: str, sfreq: float, height: int = 420, **layout: Any) -
         shapes=shapes,
     )
     # plotly draws an axis only if a trace uses it.
-    fig.add_scatter(x=[edges[0]], y=[None], xaxis="x2", showlegend=False, hoverinfo="skip")
+    fig.add_scatter(x=[edges.min()], y=[None], xaxis="x2", showlegend=False, hoverinfo="skip")
     return fig.update_layout(**layout)

@@ -30,7 +30,9 @@ def p_text(p: float) -> str:
     """A p-value to two significant digits; a dash where there is none."""
     if not np.isfinite(p):
         return "–"
-    return "< 1e-300" if p < 1e-300 else f"{p:.1e}" if p < 0.001 else f"{p:#.2g}"
+    if p < 1e-300:  # near the smallest float
+        return "< 1e-300"
+    return f"{p:.1e}" if p < 0.001 else f"{p:#.2g}"
 
 
 class Sentence(string.Formatter):
@@ -50,7 +52,8 @@ class Sentence(string.Formatter):
     def format_field(self, value: Any, spec: str) -> str:
         if getattr(value, "ndim", None) == 0:
             value = value.item()
-        if np.ndim(value) > (spec == "pair"):
+        dimensions_of_one = 1 if spec == "pair" else 0  # one pair is itself a list of two
+        if np.ndim(value) > dimensions_of_one:
             return listed(self._one(item, spec) for item in np.asarray(value).tolist())
         return plain(self._one(value, spec))
 
