@@ -17,7 +17,8 @@ from filelock import FileLock, Timeout
 if TYPE_CHECKING:
     import pandas as pd
 
-_REMEMBER_DIGEST_ABOVE = 20_000_000  # bytes
+_REMEMBER_DIGEST_ABOVE = 20_000_000  # bytes; smaller files are hashed quickly enough
+_DIGEST_LENGTH = 64  # hexadecimal digits of SHA-256
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
@@ -71,7 +72,7 @@ def digest(path: Path) -> str:
     stat = path.stat()
     stamp = f"{path.resolve()} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino}"
     memo = cache_dir() / "digests" / text_digest(stamp)
-    if memo.is_file() and len(known := memo.read_text("ascii", "replace")) == 64:
+    if memo.is_file() and len(known := memo.read_text("ascii", "replace")) == _DIGEST_LENGTH:
         return known
     with path.open("rb") as file:
         value = hashlib.file_digest(file, "sha256").hexdigest()
@@ -88,7 +89,8 @@ def text_digest(*parts: object) -> str:
 
 def safe_name(text: str) -> str:
     """A file name for any text. Different texts differ, also where letter case is ignored."""
-    if re.fullmatch(r"[a-z]*\d[a-z\d]{0,30}", text) and not re.fullmatch(r"(com|lpt)\d", text):
+    is_reserved_on_windows = re.fullmatch(r"(com|lpt)\d", text)
+    if re.fullmatch(r"[a-z]*\d[a-z\d]{0,30}", text) and not is_reserved_on_windows:
         return text
     return f"{re.sub(r'[^A-Za-z0-9]+', '', text)[:30] or 'x'}-{text_digest(text)[:8]}"
 

@@ -115,10 +115,12 @@ def _part(path: Path, remote: Remote) -> Path:
 
 
 def _size(path: Path) -> int:
-    return (_stamp(path) or [0])[0]
+    size, _ = _stamp(path) or [0, 0]
+    return size
 
 
 def _stamp(path: Path) -> list[int] | None:
+    """A file's size and time of change, as its receipt records them."""
     try:
         stat = path.lstat()
     except OSError:

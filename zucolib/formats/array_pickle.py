@@ -36,7 +36,8 @@ class _Dtype:
         self.dtype = np.dtype(_text(code))
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.dtype = self.dtype.newbyteorder(">" if _text(state[1]) == ">" else "<")
+        _version, byte_order, *_ = state
+        self.dtype = self.dtype.newbyteorder(">" if _text(byte_order) == ">" else "<")
 
 
 class _Array:

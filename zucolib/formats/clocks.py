@@ -1,4 +1,7 @@
-"""The sampling rate and the gaps of a recording, from counters and from time stamps that come in bursts."""
+"""The sampling rate and the gaps of a recording, from counters and from time stamps that come in bursts.
+
+Every threshold here is a judgement, since no standard says how a headset stamps or counts its samples.
+"""
 
 import re
 from collections import Counter
@@ -14,6 +17,9 @@ _ROUNDING = 0.001  # s, as of stamps that are written to the millisecond
 _CLOCK_ERROR = 0.001  # a judgement: a device's clock is nearer than this to the rate that it was set to
 _FEWEST_TICKS = 5
 _FEWEST_ROWS = 16
+_UNIX_TIME_FROM, _UNIX_TIME_TO = 9e8, 4e9  # s: from 1998 to 2096
+_SECONDS_IN_A_DAY = 86400
+_TIME_OF_DAY = r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d+)(?:[.,:](?P<fraction>\d+))?"
 _UNITS = {
     1e-9: r"ns|nano\w*",
     1e-6: r"[uµμ]s|micros\w*",
@@ -70,8 +76,7 @@ def read_clock(stamps: pd.Series, name: str, expected: float | None) -> Clock | 
         fitting = [unit for unit in _UNITS if expected and 0.8 < step * unit * expected < 1.25]
         if not fitting and abs(step - 1) < 0.01 and not (times % 1).any():
             return None
-        # Of the units that give a likely rate, steps of about 1 are taken for the slow one, and so refused.
-        unit = fitting[0] if fitting else 1.0 if step < 1.5 else 1e-6 if 2500 < step < 9000 else 1e-3
+        unit = fitting[0] if fitting else _guessed_unit(step)
     times, step = times * unit, step * unit
 
     for _ in range(2):  # a better step places the gaps better
@@ -87,6 +92,15 @@ def read_clock(stamps: pd.Series, name: str, expected: float | None) -> Clock | 
     sfreq = _nominal_rate(candidates, times)
     gaps = sorted((dict.fromkeys(again.tolist(), 0.0) | dict(gaps)).items())
     return Clock(float(sfreq), measured, gaps, skips, unit_known, float(start * unit))
+
+
+def _guessed_unit(step: float) -> float:
+    """The seconds in one unit of a clock that advances by ``step`` from row to row."""
+    if step < 1.5:  # a step of about 1 could also be in ms. As 1 Hz it is refused, and not misread
+        return 1.0
+    if 2500 < step < 9000:  # as µs, about 110 to 400 Hz
+        return 1e-6
+    return 1e-3
 
 
 def _nominal_rate(measured: list[float], times: np.ndarray) -> float:
@@ -132,22 +146,19 @@ def read_counter(counts: np.ndarray, sfreq: float) -> list[tuple[int, int]] | No
     # Some counters leap in every round, or give one value of it to the battery.
     leaps = Counter(zip(counts[odd], counts[odd + 1], strict=True))
     values, times_seen = np.unique(counts[:-1][steps != 0], return_counts=True)
-    return [
-        (int(rows[place + 1]), max(0, round(ahead[place] / per_row)))
-        for place in odd
-        if (ahead[place] > 0 or steps[place] < -usual)
-        and not (
-            wraps
-            and leaps[counts[place], counts[place + 1]]
-            > max(1, times_seen[np.searchsorted(values, counts[place])] / 2)
-        )
-    ]
+    jumps = []
+    for place in odd:
+        rounds = times_seen[np.searchsorted(values, counts[place])]
+        is_regular_leap = wraps and leaps[counts[place], counts[place + 1]] > max(1, rounds / 2)
+        if (ahead[place] > 0 or steps[place] < -usual) and not is_regular_leap:
+            jumps.append((int(rows[place + 1]), max(0, round(ahead[place] / per_row))))
+    return jumps
 
 
 def _unit(times: np.ndarray, name: str) -> float | None:
     """Seconds in one unit: from the size of a Unix time, or from the column's name."""
     size = np.nanmax(times, initial=0)
-    dated = [unit for unit in _UNITS if 9e8 < size * unit < 4e9]
+    dated = [unit for unit in _UNITS if _UNIX_TIME_FROM < size * unit < _UNIX_TIME_TO]
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     named = [unit for unit, text in _UNITS.items() if re.search(rf"(?<![a-z])({text})(?![a-z])", words)]
     return next(iter(named + dated), None)
@@ -156,15 +167,13 @@ def _unit(times: np.ndarray, name: str) -> float | None:
 def _time_of_day(stamps: pd.Series) -> np.ndarray:
     """Seconds, counted on through midnight. Dates are not read, so 01/02 need not be understood."""
     codes, distinct = pd.factorize(stamps)
-    parts = (
-        pd.Series(distinct, dtype=object).astype(str).str.extract(r"(?:(\d+):)?(\d+):(\d+)(?:[.,:](\d+))?")
-    )
-    hours, minutes, seconds = (parts[index].astype(float) for index in range(3))
-    seconds[hours.isna() & parts[3].isna()] = np.nan  # 09:30 is too coarse, whatever it means
-    fraction = ("0." + parts[3].fillna("0").astype(str)).astype(float)
+    parts = pd.Series(distinct, dtype=object).astype(str).str.extract(_TIME_OF_DAY)
+    hours, minutes, seconds = (parts[name].astype(float) for name in ("hours", "minutes", "seconds"))
+    seconds[hours.isna() & parts["fraction"].isna()] = np.nan  # 09:30 is too coarse, whatever it means
+    fraction = ("0." + parts["fraction"].fillna("0").astype(str)).astype(float)
     times = np.append(hours.fillna(0) * 3600 + minutes * 60 + seconds + fraction, np.nan)[codes]
     known = np.isfinite(times)
-    times[known] = np.unwrap(times[known], period=86400)
+    times[known] = np.unwrap(times[known], period=_SECONDS_IN_A_DAY)
     return times
 
 

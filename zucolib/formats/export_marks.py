@@ -15,13 +15,16 @@ _STATE = re.compile(r"condition|label|class|state|stage|phase|task", re.I)
 _EVENT = re.compile(r"marker|trig|event|stim|annot|elements", re.I)
 _ABOUT_EVENT = re.compile(r"time|date|duration|index|type|onset|latency|count", re.I)
 _RECORDING = re.compile(r"(subject|participant|session|run|recording|file)[\W_]*(id|no|nr|name)?", re.I)
-_MOST_NAMES = 256
+# Judgements.
+_MOST_NAMES = 256  # a column with more values holds a measurement
+_SHORTEST_EPOCH = 125  # rows, where no clock confirms the epochs: 1 s at a low rate
 
 
 def _changes(column: pd.Series) -> np.ndarray:
     """The rows where a column takes another value. An empty cell is a value too."""
     codes, values = pd.factorize(column)
-    names = np.unique([*map(_text, values), ""], return_inverse=True)[1]  # spelt alike; -1 is the empty cell
+    # Values that are spelt alike get one number. The code of an empty cell is -1, which picks the last.
+    _, names = np.unique([*map(_text, values), ""], return_inverse=True)
     return np.flatnonzero(np.diff(names[codes])) + 1
 
 
@@ -54,7 +57,7 @@ def find_epochs(table: pd.DataFrame, names: Sequence[str], timed: Sequence[int])
         if timed:
             again = [rows for rows in map(restarts, clocks) if len(rows) and np.isin(starts, rows).all()]
             starts = again[0] if again else starts[:0]  # each condition may count its epochs anew
-        if len(starts) and (timed or (np.ptp(lengths) == 0 and lengths[0] >= 125)):
+        if len(starts) and (timed or (np.ptp(lengths) == 0 and lengths[0] >= _SHORTEST_EPOCH)):
             labels = [table[place] for place in _label_columns(table, names)]
             steady = [column for column in labels if np.isin(_changes(column), starts).all()]
             return [
@@ -88,5 +91,5 @@ def find_events(
         lasting = any(name not in ("", "0") and stop - start >= sfreq for name, start, stop in runs)
         none = ("",) if lasting and _STATE.search(names[index]) else ("", "0")
         if len(runs) > 1 or _STATE.search(names[index]):
-            events += [run for run in runs if run[0] not in none]
+            events += [(name, start, stop) for name, start, stop in runs if name not in none]
     return events

@@ -1,4 +1,7 @@
-"""Find the table in a headset's text export: its preamble, column names, separator and decimal mark."""
+"""Find the table in a headset's text export: its preamble, column names, separator and decimal mark.
+
+An export follows no standard, so the shares and counts by which these are found are judgements.
+"""
 
 import csv
 import io
@@ -71,7 +74,9 @@ def read_table(path: Path) -> tuple[str, list[str], pd.DataFrame]:
     for index in table.select_dtypes(exclude="number"):
         if _numbers(table[index].dropna().iloc[:1000]).notna().mean() > 0.5:
             table[index] = _numbers(table[index])
-    return "\n".join(lines[:first]), names + [""] * (width - len(names)) if names else [], table
+    if names:
+        names += [""] * (width - len(names))
+    return "\n".join(lines[:first]), names, table
 
 
 def _without_stray_quotes(line: str) -> str:
@@ -148,25 +153,30 @@ def _first_row(lines: list[str], name: str) -> tuple[int, str]:
             filled = [cell for cell in _cells(lines[first], separator) if cell]
             # 0, 1, 2, ... are the column names that pandas writes.
             counting = any(filled == [str(n + start) for n in range(len(filled))] for start in (0, 1))
-            return first + (counting and len(filled) > 2 and len(widths) > 1), separator
+            if counting and len(filled) > 2 and len(widths) > 1:
+                first += 1
+            return first, separator
     raise UserError(f"{name} holds no rows of numbers. An export needs a column for each channel.")
 
 
 def _names(above: list[str], separator: str, width: int, name: str) -> list[str]:
     if labels := re.search(r"labels:([^,;\n]+)", "\n".join(above)):  # Emotiv's older exports
         return labels[1].split()
-    candidates = [
-        (_COMMENT.match(line), _cells(line.lstrip("%#/ "), separator))
-        for line in above[::-1]
-        if line.strip(f"%#/ {separator}")
-    ]
-    candidates = [pair for pair in candidates if not _are_units(pair[1])]
-    candidates.sort(key=lambda pair: -min(2, sum(map(is_electrode, pair[1]))))
-    for comment, cells in candidates:
-        electrodes = sum(map(is_electrode, cells))
+    lines = [line for line in reversed(above) if line.strip(f"%#/ {separator}")]
+    cells_of = {line: _cells(line.lstrip("%#/ "), separator) for line in lines}
+    electrodes_of = {line: sum(map(is_electrode, cells)) for line, cells in cells_of.items()}
+    # Lines that name two electrodes or more come first, and among equals the nearest to the numbers.
+    for line in sorted(lines, key=lambda line: -min(2, electrodes_of[line])):
+        cells = cells_of[line]
+        if _are_units(cells):
+            continue
         if all(cell.isdecimal() for cell in cells if cell) or any(re.search("=|: ", cell) for cell in cells):
             continue
-        if len(cells) == width or (len(cells) > width and not comment) or electrodes > 1:
+        if (
+            len(cells) == width
+            or (len(cells) > width and not _COMMENT.match(line))
+            or electrodes_of[line] > 1
+        ):
             if width >= 1.5 * len(cells):
                 raise UserError(
                     f"{name} names {len(cells)} columns, but its rows have {width}. If it has decimal "

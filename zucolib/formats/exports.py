@@ -1,4 +1,7 @@
-"""Text exports with a column for each channel, as headsets write them."""
+"""Text exports with a column for each channel, as headsets write them.
+
+An export follows no standard, so the thresholds by which its columns are told apart are judgements.
+"""
 
 import codecs
 import contextlib
@@ -10,7 +13,7 @@ import pandas as pd
 
 from zucolib.errors import UserError
 from zucolib.formats._triggers import merge_unsettled
-from zucolib.formats.clocks import MIN_GAP_SECONDS, Clock, read_clock, read_counter
+from zucolib.formats.clocks import _UNIX_TIME_FROM, MIN_GAP_SECONDS, Clock, read_clock, read_counter
 from zucolib.formats.eeg_file import MIN_SFREQ, EEGFile, Hints, Mark, typical_step
 from zucolib.formats.export_marks import find_epochs, find_events, find_joins
 from zucolib.formats.export_table import read_table, unit_row
@@ -26,7 +29,8 @@ _MAYBE_TEXT = (".dat", ".asc", ".log", "")
 _RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?|sfreq|srate|fs"
     r"|(?:(?:eeg|data|recording|acquisition)[ _]|(?<![a-z][ _]))rate)"  # but no baud rate or heart rate
-    r"(?<!sample)\s*(?:[(\[]hz[)\]])?[\s\"]*[=:,;\s][\s\"]*(?:eeg_)?(\d+(?:[.,]\d+)?)\s*(k?)",
+    r"(?<!sample)\s*(?:[(\[]hz[)\]])?[\s\"]*[=:,;\s][\s\"]*(?:eeg_)?"
+    r"(?P<number>\d+(?:[.,]\d+)?)\s*(?P<kilo>k?)",
     re.I,
 )
 _OTHER_SENSOR = re.compile(r"(?<![a-z])(acc|gyro|imu|motion|aux|ppg|e[ckm]g)[a-z]*[ _]*\Z", re.I)
@@ -96,12 +100,12 @@ def read_export(path: Path, sfreq: float | None = None, hints: Hints | None = No
     off_scalp = off_scalp_channels(offered, columns)
     timed = [index for index, name in enumerate(names) if _TIME_NAME.search(name) and index not in columns]
 
-    events = _event_rows(table, columns, timed)
-    held = table[columns][-2:].count(axis=1).tolist()
-    events[-1] |= held[-1] < held[0]  # the recording was stopped while this row was being written
-    if events.any():
-        notes.append(f"{path.name}: {events.sum()} of its rows hold no whole sample, and are passed over.")
-    whole, table = table, table[~events] if events.any() else table
+    all_rows, passed = table, _event_rows(table, columns, timed)
+    filled = table[columns][-2:].count(axis=1).tolist()
+    passed[-1] |= filled[-1] < filled[0]  # the recording was stopped while the last row was being written
+    if passed.any():
+        notes.append(f"{path.name}: {passed.sum()} of its rows hold no whole sample, and are passed over.")
+        table = table[~passed]
     units = unit_row(preamble, len(names))
     in_header = _written_rate(preamble)
     clocks = (
@@ -117,7 +121,7 @@ def read_export(path: Path, sfreq: float | None = None, hints: Hints | None = No
         eeg.notes.append(f"{path.name} is read as a table of {len(epochs)} epochs.")
     else:
         _take_gaps(eeg, table, names, clock, path.name)
-        _take_events(eeg, whole, names, events, hints)
+        _take_events(eeg, all_rows, names, passed, hints)
     eeg.off_scalp = list(off_scalp)
     if hints.off_scalp:
         eeg.channels, columns = list(hints.off_scalp), [off_scalp[name] for name in hints.off_scalp]
@@ -139,7 +143,8 @@ def _take_gaps(eeg: EEGFile, table: pd.DataFrame, names: list[str], clock: Clock
     skipped = []
     for row, lost in next((jumps for jumps in counters if jumps is not None), []):
         if 0 < lost <= MIN_GAP_SECONDS * eeg.sfreq:
-            skipped += [lost] * (row not in by_clock)
+            if row not in by_clock:
+                skipped.append(lost)
         else:  # the clock knows better how long a gap is, since a counter may have gone round
             timed = any(abs(row - other) < eeg.sfreq for other in by_clock)
             gaps.setdefault(row, 0.0 if timed else lost / eeg.sfreq)
@@ -179,7 +184,7 @@ def _take_events(
         segment = np.searchsorted(starts, column, "right") - 1
         return float(column - starts[segment] + times[segment]) / eeg.sfreq
 
-    for name, first, last in sorted(events, key=lambda event: event[1]):
+    for name, first, last in sorted(events, key=_first_row):
         start, stop = int(columns[first]), int(columns[last])
         if kinds[name] == "bad":
             eeg.bad_spans.append((start, max(stop, start + 1)))
@@ -193,6 +198,11 @@ def _take_events(
         eeg.notes.append(f"These marks are taken for bad spans: {some(bad)}.")
 
 
+def _first_row(event: tuple[str, int, int]) -> int:
+    _, first, _ = event
+    return first
+
+
 def _is_numeric(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column)
 
@@ -200,7 +210,8 @@ def _is_numeric(column: pd.Series) -> bool:
 def _is_signal(column: pd.Series) -> bool:
     """Counters and clocks rise; markers and battery levels seldom change."""
     steps = np.diff(column.dropna().to_numpy(float))
-    return len(steps) > 0 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.1 and column.nunique() > 8
+    rises_and_falls = len(steps) > 0 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.1
+    return rises_and_falls and column.nunique() > 8
 
 
 def _guess_names(preamble: str, table: pd.DataFrame) -> list[str]:
@@ -210,18 +221,23 @@ def _guess_names(preamble: str, table: pd.DataFrame) -> list[str]:
     for index in table.select_dtypes("number"):
         values = table[index].dropna().to_numpy(float)
         steps = np.diff(values) if len(values) > 1 else np.zeros(1)
-        if np.mean(steps == 1) > 0.4 and values[0] < 9e8 and np.mean(steps < 0) < 0.1 and steps.max() < 256:
+        seldom_falls = np.mean(steps < 0) < 0.1
+        counts_by_one = np.mean(steps == 1) > 0.4 and steps.max() < 256
+        advances = steps.sum() > max(-20 * steps.min(), 0)  # by far more than its largest step back
+        if seldom_falls and counts_by_one and values[0] < _UNIX_TIME_FROM:
             names[index] = "counter"
-        elif np.mean(steps < 0) < 0.1 and steps.sum() > -20 * steps.min() and steps.sum() > 0:
-            edge = index < 2 or values[0] > 9e8 or np.mean(steps > 0) > 0.5
-            names[index] = "time stamp" if edge else ""
+        elif seldom_falls and advances:
+            is_clock = index < 2 or values[0] > _UNIX_TIME_FROM or np.mean(steps > 0) > 0.5
+            names[index] = "time stamp" if is_clock else ""
 
     stated = re.search(r"number of channels\s*=\s*(\d+)", preamble, re.I)
     if re.search("openbci|obci", preamble, re.I):
         count = int(stated[1]) if stated else next((n for n in (16, 8, 4) if n <= names.count("")), 0)
         known = range(1, min(count + 1, width))
     else:
-        brainflow = width in _BRAINFLOW and names[-2] == "time stamp" and table[width - 2].max() > 9e8
+        brainflow = (
+            width in _BRAINFLOW and names[-2] == "time stamp" and table[width - 2].max() > _UNIX_TIME_FROM
+        )
         known = _BRAINFLOW[width] if brainflow else range(0)
     if known:
         for number, index in enumerate(known):
@@ -252,8 +268,9 @@ def _written_rate(preamble: str) -> float | None:
     """The first rate in Hz that the header gives, other than that of another sensor."""
     for found in _RATE.finditer(preamble):
         if not _OTHER_SENSOR.search(preamble[: found.start()]):
-            rate = float(found[1].replace(",", "."))
-            return rate * 1000 if found[2] or re.fullmatch(r"\d,\d{3}", found[1]) else rate
+            rate = float(found["number"].replace(",", "."))
+            has_thousands = re.fullmatch(r"\d,\d{3}", found["number"])
+            return rate * 1000 if found["kilo"] or has_thousands else rate
     return None
 
 
@@ -284,7 +301,7 @@ def _rate(
 
 def _to_microvolts(eeg: EEGFile, units: list[float | None], preamble: str) -> None:
     """Scale by each column's own unit; failing that by the header's, or else by the size of the values."""
-    stated = [found[1] for found in _STATED_UNIT.finditer(preamble)]
+    stated = _STATED_UNIT.findall(preamble)
     default = next(filter(None, map(microvolts, stated)), None)
     if default is None and not all(units):
         step = typical_step(eeg.data, [row for row, unit in enumerate(units) if unit is None])

@@ -13,7 +13,7 @@ from zucolib.fractal._recording.marks import bad_samples, biosemi_pauses, doubtf
 from zucolib.fractal._recording.marks import meanings as meanings
 from zucolib.fractal._recording.marks import plain_name as plain_name
 
-_MOST_CODES = 1000
+_MOST_CODES = 1000  # a channel with more holds a signal, and no triggers; a judgement
 
 
 def take_marks(eeg: EEGFile, marks: Sequence[Mark], picks: Sequence[str], length: int, name: str) -> None:

@@ -14,6 +14,8 @@ from zucolib.formats import mat5
 from zucolib.formats.mat5 import Damaged, Unknown, Value
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_V73_HEADER = 512  # bytes of MATLAB's own before the signature of HDF5
+_VERSION_AND_ORDER = slice(124, 128)  # in the header of v5
 
 
 class Record(NamedTuple):
@@ -33,7 +35,7 @@ def records(path: Path, name: str, fields: Collection[str], *, fall_back: bool =
     """
     done = 0
     with _explained(path, name), path.open("rb") as file:
-        order = _byte_order(path, file.read(520))
+        order = _byte_order(path, file.read(_V73_HEADER + len(_HDF5)))
         if not order:
             yield from _from_hdf5(path, name, fields)
             return
@@ -65,9 +67,9 @@ def _explained(path: Path, name: str) -> Iterator[None]:
 
 def _byte_order(path: Path, head: bytes) -> str:
     """``<`` or ``>`` for v5, and nothing for v7.3."""
-    if _HDF5 in (head[:8], head[512:]):
+    if head.startswith(_HDF5) or head[_V73_HEADER:] == _HDF5:
         return ""
-    if order := {b"\0\1IM": "<", b"\1\0MI": ">"}.get(head[124:128]):
+    if order := {b"\0\1IM": "<", b"\1\0MI": ">"}.get(head[_VERSION_AND_ORDER]):
         return order
     start = head.lstrip(b"\xef\xbb\xbf \t\r\n")
     if not head:

@@ -1,7 +1,8 @@
 """Stream a struct array from a MAT v5 file: inflate as it goes, and skip the fields that are not wanted.
 
 The format is a tree of elements, each a tag (type, size in bytes) and its data. No size is trusted: each
-must fit inside its parent, and memory is taken only as the bytes arrive.
+must fit inside its parent, and memory is taken only as the bytes arrive. An array above 256 MB, or a text
+above 1 MB, is refused before it is read.
 """
 
 import math
@@ -19,7 +20,10 @@ _MAX_INFLATION = 1032  # the most that deflate can expand
 _MAX_DEPTH = 50
 _CHUNK = 1 << 18
 
-_MATRIX, _COMPRESSED = 14, 15
+# These sizes and codes are the format's own.
+_HEADER_BYTES = 128
+_CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800  # in an array's flags
+_INT32, _UINT32, _MATRIX, _COMPRESSED = 5, 6, 14, 15
 _STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TEXT = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
@@ -98,7 +102,7 @@ class _Stream:
 
     def integers(self, end: int) -> tuple[int, ...]:
         kind, data = self.element(end)
-        if kind not in (5, 6) or not 0 < len(data) <= 128 or len(data) % 4:
+        if kind not in (_INT32, _UINT32) or not 0 < len(data) <= 128 or len(data) % 4:
             raise Damaged("an array's description is malformed")
         return struct.unpack(f"{self.order}{len(data) // 4}I", data)
 
@@ -156,7 +160,7 @@ def verify(file: BinaryIO, order: str, name: str) -> None:
 
 
 def _find(file: BinaryIO, order: str, name: str) -> tuple[_Stream, _Array]:
-    start, length, others = 128, file.seek(0, os.SEEK_END), []
+    start, length, others = _HEADER_BYTES, file.seek(0, os.SEEK_END), []
     while start < length:
         file.seek(start)
         kind, size = struct.unpack(order + "II", file.read(8).ljust(8, b"\0"))
@@ -167,7 +171,8 @@ def _find(file: BinaryIO, order: str, name: str) -> tuple[_Stream, _Array]:
         else:
             file.seek(start)
             stream, end = _Stream(file, size + 8, False, order), size + 8
-        array = _describe(stream, _matrix_tag(stream, end)[1])
+        _, stop = _matrix_tag(stream, end)
+        array = _describe(stream, stop)
         if array.name == name:
             return stream, array
         others.append(array.name)
@@ -184,21 +189,22 @@ def _matrix_tag(stream: _Stream, end: int) -> tuple[int, int]:
 
 def _describe(stream: _Stream, end: int) -> _Array:
     flags = stream.integers(end)
-    kind = flags[0] & 0xFF
+    kind = flags[0] & _CLASS_BITS
     if len(flags) != 2 or not _CELL <= kind <= _OPAQUE:
         raise Damaged("an array is of no class that MATLAB has")
     shape = (1, 1) if kind == _OPAQUE else stream.integers(end)
-    name = stream.element(end)[1].decode("latin-1")
+    _, name = stream.element(end)
     # Every entry takes a byte at least. The margin is for blank text, which may be stored as nothing.
     if kind != _SPARSE and math.prod(shape) > end - stream.position + 64:
         raise Damaged(f"an array of size {shape} cannot fit in its {end - stream.position:,} bytes")
     if max(shape) >= 2**31 or math.prod(filter(None, shape)) > 2**48:
         raise Damaged(f"an array cannot have the size {shape}")
-    return _Array(kind, bool(flags[0] & 0x800), shape, name, end)
+    return _Array(kind, bool(flags[0] & _COMPLEX_BIT), shape, name.decode("latin-1"), end)
 
 
 def _field_names(stream: _Stream, array: _Array) -> list[str]:
-    width, data = stream.integers(array.end)[0], stream.element(array.end)[1]
+    width, *_ = stream.integers(array.end)
+    _, data = stream.element(array.end)
     if not width or len(data) % width:
         raise Damaged("a struct's field names are malformed")
     names = [data[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(data), width)]
@@ -234,11 +240,12 @@ def _value(stream: _Stream, array: _Array, field: str) -> Value:
 def _walk(stream: _Stream, array: _Array, depth: int) -> None:
     if depth > _MAX_DEPTH:
         raise Damaged(f"its arrays are nested more than {_MAX_DEPTH} deep")
+    parts = 2 if array.is_complex else 1  # real and imaginary
     # How many plain elements, and then how many arrays, each class holds.
     plain, nested = {
         _CELL: (0, math.prod(array.shape)), _STRUCT: (0, 0), _OBJECT: (1, 0), _CHAR: (1, 0),
-        _SPARSE: (3 + array.is_complex, 0), _FUNCTION: (0, 1), _OPAQUE: (2, 1),
-    }.get(array.kind, (1 + array.is_complex, 0))  # fmt: skip
+        _SPARSE: (2 + parts, 0), _FUNCTION: (0, 1), _OPAQUE: (2, 1),
+    }.get(array.kind, (parts, 0))  # fmt: skip
     for _ in range(plain):
         kind, size, stop = stream.tag(array.end)
         if kind not in _STORAGE and kind not in _TEXT:

@@ -28,6 +28,7 @@ from zucolib.fractal._recording.units import Unit, microvolt_factors
 
 _BLOCK = 2**21  # samples that are read at once from a long file
 _TRIGGER = re.compile(r"(status|trig(ger)?s?|sti(m|mulus)?|markers?|events?)([\W_]*(channel|\d+))?", re.I)
+_BRAINVISION_FIELDS = ("name", "reference", "resolution", "unit")  # of a channel's line in the header
 _COMPANIONS = {
     ".vhdr": (".vmrk", ".eeg"),
     ".ahdr": (".amrk", ".eeg"),
@@ -200,10 +201,9 @@ def _scalp(
             notes += remarks
             return places
     if unknown := [name for name in hints.listed if name not in names]:
-        if set(unknown) & {
-            *hints.bad_channels,
-            *(name for name, eeg in hints.is_eeg.items() if not eeg),
-        } and (unlisted := [name for name in names if name not in hints.listed and is_eeg[name]]):
+        unwanted = {*hints.bad_channels, *(name for name, eeg in hints.is_eeg.items() if not eeg)}
+        unlisted = [name for name in names if name not in hints.listed and is_eeg[name]]
+        if unlisted and set(unknown) & unwanted:
             raise UserError(
                 f"{path.name} has the channels {some(unlisted)}, but its channels.tsv has {some(unknown)}, "
                 "so it is unclear which to leave out. Make the names agree."
@@ -285,12 +285,14 @@ def _units(path: Path, form: str, source: Any) -> dict[str, Unit]:
         ]
         return dict(zip(names, units, strict=False))
     if form == "BrainVision":
-        text = main_file(path).read_bytes().decode("latin-1").partition("[Channel Infos]")[2].split("\n[")[0]
-        fields = {int(n): line.split(",") for n, line in re.findall(r"(?im)^Ch(\d+)=(.*)", text)}
-        return {
-            channel["ch_name"]: Unit("".join(fields.get(number, [])[3:4]).strip() or "µV", channel["range"])
-            for number, channel in enumerate(source.info["chs"], 1)
-        }
+        _, _, rest = main_file(path).read_bytes().decode("latin-1").partition("[Channel Infos]")
+        section, _, _ = rest.partition("\n[")
+        lines = {int(number): line for number, line in re.findall(r"(?im)^Ch(\d+)=(.*)", section)}
+        by_name = {}
+        for number, channel in enumerate(source.info["chs"], 1):
+            fields = dict(zip(_BRAINVISION_FIELDS, lines.get(number, "").split(","), strict=False))
+            by_name[channel["ch_name"]] = Unit(fields.get("unit", "").strip() or "µV", channel["range"])
+        return by_name
     return dict.fromkeys(names, Unit("", 1e-6) if form == "EEGLAB" else Unit())
 
 

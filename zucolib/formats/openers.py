@@ -33,6 +33,8 @@ _MAIN_FILES = {
     ".fdt": (".set",),
 }  # fmt: skip
 _CNT_HEADER, _CNT_CHANNEL = 900, 75  # bytes
+# In that header, the type and place of: the number of channels, of samples, and where the samples end.
+_CNT_FIELDS = (("<H", 370), ("<i", 864), ("<I", 886))
 
 
 def main_file(path: Path) -> Path:
@@ -114,10 +116,7 @@ def _cnt_layout(path: Path, notes: list[str]) -> dict[str, Any]:
     """Whether Neuroscan's samples have 16 bits or 32. No field says so, and their count is often wrong."""
     with path.open("rb") as file:
         header = file.read(_CNT_HEADER)
-        channels, stated, end = (
-            struct.unpack_from(form, header, place)[0]
-            for form, place in (("<H", 370), ("<i", 864), ("<I", 886))
-        )
+        channels, stated, end = (struct.unpack_from(kind, header, place)[0] for kind, place in _CNT_FIELDS)
         first = _CNT_HEADER + _CNT_CHANNEL * channels
         if not channels or not first < end <= path.stat().st_size:
             raise ValueError("its header is not that of a whole Neuroscan or ANT file")
@@ -131,6 +130,7 @@ def _cnt_layout(path: Path, notes: list[str]) -> dict[str, Any]:
             words = np.frombuffer(file.read(4 * channels * min(500, frames - frame)), "<i2")
             steps.append(np.abs(np.diff(words.reshape(-1, channels, 2), axis=0).astype(float)))
     # The upper half of a 32-bit sample hardly moves. Of two 16-bit samples, both do.
+    # The shares below are judgements.
     lower, upper = np.concatenate(steps).reshape(-1, 2).T
     width = 4 if np.mean(upper <= 1) > 0.9 and upper.mean() < 0.2 * lower.mean() else 2
     notes.append(

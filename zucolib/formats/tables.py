@@ -43,9 +43,7 @@ def decode(content: bytes, name: str, whole: bool = True) -> str:
     """`read_text` for bytes, which may be just the start of the file called ``name``."""
     encoding = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), "")
     if not encoding:
-        even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-        wide = abs(even - odd) > len(content[:400]) / 4
-        encoding = ("utf-16-le" if odd > even else "utf-16-be") if wide else "utf-8"
+        encoding = _unmarked_encoding(content)
     remedy = "Save it as CSV in UTF-8."
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(content, whole)
@@ -65,6 +63,15 @@ def decode(content: bytes, name: str, whole: bool = True) -> str:
     if "\0" in text:
         raise UserError(f"{name} is not a text file. {remedy}")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def _unmarked_encoding(content: bytes) -> str:
+    """In UTF-16, every other byte of Western text is 0. The first 400 bytes show that."""
+    start = content[:400]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) <= len(start) / 4:
+        return "utf-8"
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def read_rows(

@@ -16,6 +16,11 @@ from zucolib.fractal._tables import from_table, is_long
 from zucolib.fractal._time import FAR_MORE, Axis, named_time, seconds_in, time_axis, time_dim
 
 GAP = 4  # a regular clock that skips more than so many steps marks a break
+# Judgements on time coordinates, which are often rounded to milliseconds.
+_JITTER = 0.35  # a step within this share of the usual one is regular
+_REGULAR_SHARE = 0.95  # of the steps, for the clock to count as regular
+_CLOCK_TOLERANCE = 0.01  # the share by which its rate may differ from a stated one
+_LEAST_RATE = 20  # steps in one unit; a clock without units that has as many is taken to be in seconds
 
 
 def as_batch(x: Any, axis: Axis = None, sfreq: float | None = None) -> Batch:
@@ -121,16 +126,16 @@ def _clock(x: xr.DataArray, time: Hashable, sfreq: float | None) -> tuple[float 
     if ticks.dtype.kind in "mM":
         ticks, unit = (ticks - ticks[0]) / np.timedelta64(1, "s"), 1.0
     steps = np.diff(ticks.astype(np.float64))
-    usual = np.median(steps[:: steps.size // 1000 | 1])
-    regular = np.abs(steps - usual) <= 0.35 * usual  # a clock rounded to milliseconds is still regular
-    if not usual > 0 or regular.mean() < 0.95:
+    usual = np.median(steps[:: steps.size // 1000 | 1])  # of about 1,000 steps, an odd number apart
+    regular = np.abs(steps - usual) <= _JITTER * usual
+    if not usual > 0 or regular.mean() < _REGULAR_SHARE:
         if x[name].attrs.get("units") == "rows":
             warn("The table's row numbers have many gaps, yet its rows were taken for successive samples.")
         return sfreq, False
     rate = 1 / steps[regular].mean()
     if unit:
-        sfreq = _agreed(sfreq, float(f"{rate / unit:.7g}"), 0.01)
-    elif sfreq is None and rate >= 20 and "units" not in x[name].attrs:  # such short steps are in seconds
+        sfreq = _agreed(sfreq, float(f"{rate / unit:.7g}"), _CLOCK_TOLERANCE)
+    elif sfreq is None and rate >= _LEAST_RATE and "units" not in x[name].attrs:
         sfreq = float(f"{rate:.7g}")
     return sfreq, (steps > GAP * usual) | (steps < 0)
 
@@ -143,7 +148,7 @@ def _from_labelled(x: xr.DataArray, time: Hashable, sfreq: float | None) -> Batc
     if "sfreq" in x.coords and "sfreq" not in along:
         own = x["sfreq"].variable.set_dims(dict(list(x.sizes.items())[:-1])).values.ravel()
         batch = batch._replace(
-            rates=np.array([_agreed(sfreq, between(r, "sfreq", 0, np.inf), 0.01) for r in own])
+            rates=np.array([_agreed(sfreq, between(r, "sfreq", 0, np.inf), _CLOCK_TOLERANCE) for r in own])
         )
     if "stretch" in along:
         labels = x["stretch"].variable.set_dims(x.dims).values
@@ -184,19 +189,18 @@ def _list_labels(parts: list[Batch]) -> dict[Hashable, Any]:
 
 def _from_list(parts: list[Batch]) -> Batch:
     first = parts[0]
-    named = [(i, part.dims) for i, part in enumerate(parts) if part.dims[:1] != ("dim_0",)] or [
-        (0, first.dims)
-    ]
+    named = {index: part.dims for index, part in enumerate(parts) if part.dims[:1] != ("dim_0",)}
     for index, part in enumerate(parts):
         if part.shape != first.shape:
             raise UserError(
                 f"Items of a list may differ in length only. Before the time axis, item 0 has shape "
                 f"{first.shape} and item {index} has {part.shape}."
             )
-    dims = named[0][1]
-    for index, own in named:
-        if own != dims and (set(own) & set(dims) or parts[index].coords):
-            raise UserError(f"Item {named[0][0]} has the dimensions {dims} and item {index} has {own}.")
+    first_named = min(named, default=0)
+    dims = parts[first_named].dims
+    for index, other in named.items():
+        if other != dims and (set(other) & set(dims) or parts[index].coords):
+            raise UserError(f"Item {first_named} has the dimensions {dims} and item {index} has {other}.")
     units = {part.units for part in parts}
     if len(units - {None}) > 1:
         warn(f"The items differ in their units ({', '.join(sorted(map(str, units)))}). Each keeps its own.")
@@ -218,5 +222,5 @@ def _from_list(parts: list[Batch]) -> Batch:
         filter_samples=max(part.filter_samples for part in parts),
         band=first.band if all(part.band == first.band for part in parts) else (),
         along=first.along if shared else {},
-        items=tuple(Batch(np.empty(0), *part[1:]) for part in parts),
+        items=tuple(part._replace(samples=np.empty(0)) for part in parts),
     )

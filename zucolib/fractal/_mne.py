@@ -195,7 +195,7 @@ def _unbroken(raw: Any, data: xr.DataArray) -> xr.DataArray:
     new[1:] |= kept[1:] & ~kept[:-1]
     if not kept.any():
         raise UserError("The whole recording is annotated as bad. Check raw.annotations.")
-    stretch = np.unique(new.cumsum()[kept], return_inverse=True)[1]
+    _, stretch = np.unique(new.cumsum()[kept], return_inverse=True)
     if kept.all() and not stretch[-1]:
         return data
     cut = "" if kept.all() else f"Cut out {length - kept.sum()} of {length} samples annotated as bad. "

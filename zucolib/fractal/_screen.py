@@ -7,6 +7,8 @@ from zucolib.fractal._batch import EPSILON, Batch, name_series
 from zucolib.fractal._checks import warn
 
 STEADY = 1e-3  # an envelope that varies by less than this share of its height is constant
+_DROPOUT_SHARE = 0.01  # of a series' samples; a judgement, as is the next
+_DROPOUT_SQUARES = 0.25  # the sum of the dropouts' squared lengths, over the series' length
 
 
 def require_length(batch: Batch, needed: int, purpose: str, least: int | None = None) -> None:
@@ -14,10 +16,11 @@ def require_length(batch: Batch, needed: int, purpose: str, least: int | None = 
 
     A series with breaks needs one stretch of `needed` samples. Those under `least` serve for nothing.
     """
-    own = batch.stretches()[0].lengths
-    if own.min() >= needed:
+    stretches, _ = batch.stretches()
+    sizes = stretches.lengths
+    if sizes.min() >= needed:
         return
-    lengths = batch.pooled(own, np.maximum)
+    lengths = batch.pooled(sizes, np.maximum)
     if lengths.max() < needed:
         turned = batch.shape and batch.shape[-1] >= needed
         hint = " If time is not the last axis, transpose the input or pass axis." if turned else ""
@@ -32,7 +35,9 @@ def require_length(batch: Batch, needed: int, purpose: str, least: int | None = 
             f"at least {needed} samples."
         )
     least = needed if least is None else least
-    if (lost := batch.pooled(own * (own < least)) * (lengths >= needed)).any():
+    in_short_stretches = batch.pooled(np.where(sizes < least, sizes, 0))
+    lost = in_short_stretches[lengths >= needed]
+    if lost.any():
         warn(f"Left out up to {lost.max()} samples of a series, in stretches of fewer than {least}.")
 
 
@@ -61,8 +66,11 @@ def screen(
     if filled.any() and not batch.reported:
         # A dropout's weight in F² grows as its length squared, so a long one counts beyond its share.
         lengths = batch.lengths
-        gaps = good & (longest < lengths) & ((filled > lengths / 100) | (squares > lengths / 4))
-        if (gaps := gaps if known is None else gaps & ~known).any():
+        matter = (filled > _DROPOUT_SHARE * lengths) | (squares > _DROPOUT_SQUARES * lengths)
+        gaps = good & (longest < lengths) & matter
+        if known is not None:
+            gaps &= ~known
+        if gaps.any():
             worst = np.argmax(longest * gaps)
             rate = np.nan if batch.rates is None else batch.rates[worst]
             seconds = f" ({longest[worst] / rate:.3g} s)" if rate > 0 else ""

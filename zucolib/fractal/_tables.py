@@ -115,7 +115,9 @@ def from_table(table: pd.DataFrame | pd.Series, axis: Axis) -> xr.DataArray:
         return data
     if isinstance(clock, pd.DatetimeIndex) and clock.tz:
         clock = clock.tz_convert(None)
-    units = {1.0: {"units": "s"}, 1e-3: {"units": "ms"}, None: {}}[seconds_in(clock.name)]
+    units = {}
     if clock.name is None:  # the rows' numbers show the gaps, and say nothing of the rate
         units = {"units": "rows"}
+    elif seconds := seconds_in(clock.name):
+        units = {"units": "s" if seconds == 1 else "ms"}
     return data.assign_coords(time=("time", clock.to_numpy(), units if clock.dtype.kind in "iuf" else {}))

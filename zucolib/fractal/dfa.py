@@ -17,7 +17,9 @@ from zucolib.fractal._time import Axis
 
 GROUP_RATIO = 3.6  # the longest scale that shares tiles, over the shortest
 LONGEST_TILED = 2**15  # beyond this scale, tiles take too much memory
-LONG_SERIES = 2**15
+LONG_SERIES = 2**15  # samples; longer series are supposed to come singly
+# The cycles a sample that the direct kernel must cost before tiles repay. Both kernels are exact.
+_TILES_REPAY, _TILES_REPAY_IF_LONG = 2.5, 16
 
 
 def plain_dfa(x: ArrayLike, scales: Any) -> np.ndarray:
@@ -68,7 +70,8 @@ def in_safe_range(batch: Batch, good: np.ndarray, peaks: np.ndarray, order: int)
     """Samples whose squares neither overflow nor vanish, their peaks, and the gains that restore them."""
     samples, gains = batch.samples, np.ones(peaks.size)
     if (extreme := good & ((peaks > 1e100) | (peaks < 1e-100))).any():
-        gains[extreme] = np.ldexp(0.5, np.frexp(peaks[extreme])[1])
+        _, binary_exponents = np.frexp(peaks[extreme])
+        gains[extreme] = np.ldexp(0.5, binary_exponents)  # dividing by a power of 2 loses no digit
         samples, peaks = frozen(samples / np.repeat(gains, batch.lengths)), peaks / gains
     if order == 0:
         # With no line fitted the mean matters, and the kernel finds it best once it is small.
@@ -95,7 +98,9 @@ def _tile_groups(scale_bytes: bytes, step_bytes: bytes, long: bool) -> np.ndarra
     groups, stop = [], int(np.searchsorted(scales, LONGEST_TILED, side="right"))
     while stop:
         first = int(np.searchsorted(scales, scales[stop - 1] / GROUP_RATIO))
-        if direct_cost(scales[first:stop], steps[first:stop]).sum() > (16 if long else 2.5):
+        if direct_cost(scales[first:stop], steps[first:stop]).sum() > (
+            _TILES_REPAY_IF_LONG if long else _TILES_REPAY
+        ):
             groups.append((first, stop))
         stop = first
     return np.array(groups, dtype=np.int64).reshape(-1, 2)
@@ -127,7 +132,7 @@ def _mean_variance(
             share(
                 lambda part: tiled_variance(samples, edges, part, scales, steps, groups, both, out, order),
                 rows[np.argsort(lengths[rows], kind="stable")],
-                lengths[rows].sum() * (4 + (2 / steps).sum()),
+                cycles=lengths[rows].sum() * (4 + (2 / steps).sum()),
                 together=WIDTH,
             )
 
@@ -140,7 +145,7 @@ def _mean_variance(
         share(
             lambda part: direct_variance(samples, edges, part, peaks, scales, steps, order, both, out),
             np.flatnonzero(missing.any(axis=1)),
-            (lengths[:, None] * missing * direct_cost(scales, steps)).sum() * (order + 1) / 2,
+            cycles=(lengths[:, None] * missing * direct_cost(scales, steps)).sum() * (order + 1) / 2,
         )
     return out
 
@@ -158,6 +163,7 @@ def root_mean_variance(
     samples, peaks, gains = in_safe_range(batch, good, peaks, order)
     F = np.sqrt(_mean_variance(batch._replace(samples=samples), good, peaks, scales, steps, order, both))
     if order > 1:
+        # About the most that rounding leaves of a polynomial, whose F would otherwise be 0.
         rounding = EPSILON * peaks[:, None] * (np.sqrt(scales) / 2 + scales / 8)
         if (trend := (F[:, 0] <= rounding[:, 0]) & ~(rounding < F).any(axis=1)).any():
             warn(
@@ -194,8 +200,8 @@ def fluctuation(
     Returns
     -------
     DataArray (..., scale)
-        F in the units of `x`; µV for MNE objects. A series that is constant or not finite gives NaN
-        and a DataWarning.
+        F in the units of `x` (µV for MNE objects), at scales in samples. A series that is constant or not
+        finite gives NaN and a DataWarning.
 
     Examples
     --------

@@ -14,6 +14,7 @@ from zucolib.fractal._screen import check_one_rate, require_length, screen
 from zucolib.fractal._time import Axis
 from zucolib.fractal.exponents import sliding_slope, slope
 
+# These three thresholds are judgements.
 REPEATS = 1e-6  # a mean step under this share of that at a shorter lag is rounding error
 RHYTHM = 0.33  # and one under this share shows a rhythm whose period is that lag
 HIGHEST = 2.2  # no curve's dimension is above 2, but the estimate for noise scatters about it
@@ -24,11 +25,18 @@ def higuchi(x: Any, kmax: int, *, axis: Axis = None) -> xr.DataArray:
 
     Parameters
     ----------
-    x, axis : as for `fluctuation`
-        Each series needs at least ``2 * kmax`` samples.
+    x : array, table, DataArray, MNE object, or a list of them
+        The series, as for `fluctuation`. Each needs at least ``2 * kmax`` samples.
     kmax : int
         The curve's length is measured at every lag from 1 to `kmax` samples. Keep it under the period
         of any strong rhythm: the length collapses at that lag, which brings a DataWarning.
+    axis : int or str, optional
+        Where time runs, as for `fluctuation`.
+
+    Returns
+    -------
+    DataArray (...)
+        One dimension for each series. It has no units, and does not depend on those of `x`.
 
     Examples
     --------
@@ -42,12 +50,14 @@ def higuchi(x: Any, kmax: int, *, axis: Axis = None) -> xr.DataArray:
     batch = as_batch(x, axis)
     good, _ = screen(batch, 2 * kmax, f"kmax = {kmax}")
     check_one_rate(batch)
-    (stretches, owners), lags = batch.stretches(), np.arange(1, kmax + 1)
-    steps, long = np.full((owners.size, kmax), np.nan), stretches.lengths >= 2 * kmax
+    stretches, owners = batch.stretches()
+    lags = np.arange(1, kmax + 1)
+    long = stretches.lengths >= 2 * kmax
+    steps = np.full((owners.size, kmax), np.nan)  # the mean absolute change over each lag
     share(
         lambda rows: mean_steps(batch.samples, stretches.edges, rows, np.empty(kmax + PERIOD + WIDTH), steps),
         np.flatnonzero(good[owners] & long),
-        batch.samples.size * kmax / 2,
+        cycles=batch.samples.size * kmax / 2,
     )
     if batch.breaks.size:
         steps = batch.pooled_mean(steps, (stretches.lengths[:, None] - lags) * long[:, None])
@@ -85,7 +95,7 @@ def _areas(batch: Batch, max_scale: int, needed: int) -> np.ndarray:
         cover_areas(batch.samples, stretches.edges, rows, *scratch, areas)
 
     usable = good[owners] & (stretches.lengths >= needed)
-    share(cover, np.flatnonzero(usable), 40 * batch.samples.size)
+    share(cover, np.flatnonzero(usable), cycles=40 * batch.samples.size)
     if batch.breaks.size:
         areas = batch.pooled(np.where(usable[:, None], areas, 0))
         areas[~(areas[:, 0] > 0)] = np.nan
@@ -97,6 +107,15 @@ def cover_area(x: Any, max_scale: int, *, axis: Axis = None) -> xr.DataArray:
 
     At scale s it is the sum, over samples, of the maximum minus the minimum within s samples either
     side. That is s passes of a flat 3-sample element, cut short at the ends and at breaks.
+
+    Parameters
+    ----------
+    x : array, table, DataArray, MNE object, or a list of them
+        The series, as for `fluctuation`. Each needs more than `max_scale` samples.
+    max_scale : int
+        The largest scale, in samples.
+    axis : int or str, optional
+        Where time runs, as for `fluctuation`.
 
     Returns
     -------
@@ -120,17 +139,20 @@ def multiscale_fd(x: Any, max_scale: int, window: int, *, axis: Axis = None) -> 
 
     Parameters
     ----------
-    x, axis : as for `fluctuation`
-        Each series needs at least ``2 * max_scale + 1`` samples, the width of the largest element.
+    x : array, table, DataArray, MNE object, or a list of them
+        The series, as for `fluctuation`. Each needs ``2 * max_scale + 1`` samples, the widest element.
     max_scale : int
         The largest scale of the cover, in samples.
     window : int
         The number of scales in each fit. The value at scale s is fitted to s, ..., s + window - 1.
+    axis : int or str, optional
+        Where time runs, as for `fluctuation`.
 
     Returns
     -------
     DataArray (..., scale)
-        Scales 1 to ``max_scale - window + 1``. It reads low at the smallest, where sampling hides detail.
+        Without units, at scales of 1 to ``max_scale - window + 1`` samples. It reads low at the smallest,
+        where sampling hides detail.
     """
     max_scale, window = whole(max_scale, "max_scale", 2), whole(window, "window", 2)
     if window > max_scale:

@@ -86,14 +86,13 @@ def exponent_interval(
     estimates = exponent.values.reshape(-1)
     limits = np.full((2, estimates.size), np.nan)
     lengths = batch.lengths
-    if (
-        batch.breaks.size
-    ):  # one unbroken series with as many of the longest windows stands in for the stretches
-        own = batch.stretches()[0].lengths
-        lengths = np.where(
-            batch.pooled(own, np.maximum) < lengths, batch.pooled(own - own % scales[-1]), lengths
-        )
-    simulated = _simulated_lengths(lengths * np.isfinite(estimates), scales[-1])
+    if batch.breaks.size:
+        # One unbroken series with as many of the longest windows stands in for the stretches.
+        stretches, _ = batch.stretches()
+        is_broken = batch.pooled(stretches.lengths, np.maximum) < lengths
+        in_whole_windows = batch.pooled(stretches.lengths // scales[-1] * scales[-1])
+        lengths = np.where(is_broken, in_whole_windows, lengths)
+    simulated = _simulated_lengths(np.where(np.isfinite(estimates), lengths, 0), scales[-1])
     known = MOTION_ONLY if motion else ANY_EXPONENT
     for length in np.unique(simulated[simulated > 0]):
         rows = np.flatnonzero(simulated == length)

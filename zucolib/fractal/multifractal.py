@@ -15,9 +15,10 @@ from zucolib.fractal._time import Axis
 from zucolib.fractal.dfa import direct_cost, in_safe_range
 from zucolib.fractal.exponents import slope
 
+# These thresholds are judgements.
 FLAT = 1e-20  # a window is also flat if its variance is under this share of the median window's
 FLAT_RUN = 16  # this many equal samples in a row are reported, even if they fill no window
-WINDOWS_AT_ONCE = 2**15
+WINDOWS_AT_ONCE = 2**15  # bounds the memory, and changes no result
 NARROW = 4  # scales that span less than this factor give slopes that are mostly noise
 INVERTED = 1.5  # f(α) cannot exceed 1, but ordinary noise and EEG scatter up to about 1.3
 
@@ -44,8 +45,9 @@ def _drop_flat(variances: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, n
     for i, start, size in zip(
         np.flatnonzero(counts)[doubtful], starts[doubtful], sizes[doubtful], strict=True
     ):
-        own = variances[start : start + size]
-        keep[start : start + size] = kept = own > FLAT * np.median(own)
+        in_set = variances[start : start + size]
+        kept = in_set > FLAT * np.median(in_set)
+        keep[start : start + size] = kept
         left[i] = kept.sum()
     return variances[keep], left
 
@@ -56,7 +58,7 @@ def _log_power_means(logs: np.ndarray, counts: np.ndarray, q: np.ndarray) -> np.
     Working from the value that dominates stops overflow, and expm1 and log1p keep the digits as q nears 0.
     """
     starts, means = counts.cumsum() - counts, np.empty((counts.size, q.size))
-    q = np.where(np.abs(q) < 1e-100, 1e-100, q)
+    q = np.where(np.abs(q) < 1e-100, 1e-100, q)  # so near 0 that it gives the limit, the geometric mean
     powers = np.empty_like(logs)
     for extreme, side in (np.minimum, q < 0), (np.maximum, q > 0):
         dominant = extreme.reduceat(logs, starts)
@@ -69,18 +71,20 @@ def _log_power_means(logs: np.ndarray, counts: np.ndarray, q: np.ndarray) -> np.
 
 
 def _log_fluctuations(
-    batch: Batch, scales: np.ndarray, q: np.ndarray, order: int, both_ends: bool, stuck: np.ndarray
+    batch: Batch, scales: np.ndarray, q: np.ndarray, order: int, both_ends: bool, flat_samples: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The natural log of F, (series, q, scale), and the number of flat windows, (series, scale)."""
     from zucolib.fractal.kernels.direct import direct_variance
     from zucolib.fractal.kernels.runtime import share
 
-    good, peaks = screen(batch, scales[-1], f"scale {scales[-1]}", scales[0], known=stuck > 0)
+    good, peaks = screen(batch, scales[-1], f"scale {scales[-1]}", scales[0], known=flat_samples > 0)
     samples, peaks, gains = in_safe_range(batch, good, peaks, order)
     stretches, owners = batch.stretches()
-    each = stretches.lengths[:, None] // scales * (1 + both_ends)
-    windows = batch.pooled(each)
-    before = each.cumsum(axis=0) - each - (windows.cumsum(axis=0) - windows)[owners]  # in the same series
+    directions = 2 if both_ends else 1
+    in_stretch = stretches.lengths[:, None] // scales * directions  # counts of windows: (stretch, scale)
+    windows = batch.pooled(in_stretch)
+    in_earlier_series = windows.cumsum(axis=0) - windows
+    before = in_stretch.cumsum(axis=0) - in_stretch - in_earlier_series[owners]  # in the same series
     log_f, flat = np.full((good.size, q.size, scales.size), np.nan), np.zeros_like(windows)
 
     def analyse(rows: np.ndarray) -> None:
@@ -88,14 +92,14 @@ def _log_fluctuations(
         for part in np.split(rows, range(at_once, rows.size, at_once)):
             counts = windows[part].ravel()
             variances, places = np.empty(counts.sum()), (counts.cumsum() - counts).reshape(part.size, -1)
-            own = part
+            its_stretches = part
             if batch.breaks.size:
-                own = np.flatnonzero(np.isin(owners, part))
-                places = places[np.searchsorted(part, owners[own])] + before[own]
+                its_stretches = np.flatnonzero(np.isin(owners, part))
+                places = places[np.searchsorted(part, owners[its_stretches])] + before[its_stretches]
             direct_variance(
                 samples,
                 stretches.edges,
-                own,
+                its_stretches,
                 peaks[owners],
                 scales,
                 scales,
@@ -145,10 +149,14 @@ def mfdfa(
 
     Parameters
     ----------
-    x, scales, order, both_ends, axis : as for `fluctuation`
-        The scales should span a factor of 10 or more. Under 4 brings a DataWarning.
+    x : array, table, DataArray, MNE object, or a list of them
+        The series, as for `fluctuation`.
+    scales : sequence of int
+        Window lengths in samples. They should span a factor of 10 or more; under 4 brings a DataWarning.
     q : sequence of float
         Moments. Negative ones weigh the quiet windows, positive ones the loud; 0 is the geometric mean.
+    order, both_ends, axis
+        As for `fluctuation`.
 
     Returns
     -------
@@ -174,15 +182,16 @@ def mfdfa(
     if scales.size < 2:
         raise UserError("h(q) is a slope, so it needs at least 2 scales.")
     batch = as_batch(x, axis)
-    stuck = _flat_samples(batch)
-    log_f, flat = _log_fluctuations(batch, scales, q, order, bool(both_ends), stuck)
+    flat_samples = _flat_samples(batch)
+    log_f, flat = _log_fluctuations(batch, scales, q, order, bool(both_ends), flat_samples)
     check_one_rate(batch)
     check_scales(batch, scales)
-    if (affected := flat.any(axis=1) | ((stuck > 0) & ~np.isnan(log_f[:, 0, 0]))).any():
+    if (affected := flat.any(axis=1) | ((flat_samples > 0) & ~np.isnan(log_f[:, 0, 0]))).any():
         warn(
-            f"Flat stretches in {name_series(batch, affected)}: {stuck[affected].sum()} samples lie in runs "
-            f"of {FLAT_RUN} or more equal values, and {flat.sum()} flat window(s) were left out. Partly flat "
-            "windows remain and widen the spectrum, so distrust negative q, or cut the stretches out."
+            f"Flat stretches in {name_series(batch, affected)}: {flat_samples[affected].sum()} samples "
+            f"lie in runs of {FLAT_RUN} or more equal values, and {flat.sum()} flat window(s) were left "
+            "out. Partly flat windows remain and widen the spectrum, so distrust negative q, or cut the "
+            "stretches out."
         )
     h = slope(np.log(scales), log_f)
     tau = q * h - 1
@@ -195,5 +204,5 @@ def mfdfa(
         name: ((*batch.dims, "q"), v.reshape(*batch.shape, -1)) for name, v in by_q.items()
     }
     variables["flat_windows"] = ((*batch.dims, "scale"), flat.reshape(*batch.shape, -1))
-    variables["flat_samples"] = (batch.dims, stuck.reshape(batch.shape))
+    variables["flat_samples"] = (batch.dims, flat_samples.reshape(batch.shape))
     return xr.Dataset({"F": F.variable, **variables}, F.coords)

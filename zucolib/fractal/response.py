@@ -12,6 +12,7 @@ ZUCO_BANDS = {
     "b1": (13.5, 18.0), "b2": (18.5, 30.0), "g1": (30.5, 40.0), "g2": (40.5, 49.5),
 }  # fmt: skip
 POWER_PER_SQUARED_ENVELOPE = 2 / np.pi  # Gaussian noise has a Rayleigh envelope of mean SD × √(π/2)
+_POINTS_IN_A_BAND = 32  # frequencies at which the response is averaged, by the midpoint rule
 
 
 def frequency_response(scales: ArrayLike, hz: ArrayLike, sfreq: float) -> xr.DataArray:
@@ -19,6 +20,10 @@ def frequency_response(scales: ArrayLike, hz: ArrayLike, sfreq: float) -> xr.Dat
 
     For a stationary signal with spectral density S, the expected F²(n) is the integral of S(f) H(n, f).
     H is the mean square that is left of a summed sinusoid, of any phase, after a line is fitted to it.
+
+    The manual's closed form follows from that. With ω = 2πf / sfreq, summing divides a wave's amplitude by
+    2 sin(ω/2). In a window, the fitted constant then takes a share D² of its power, and the fitted slope a
+    share 12 D′² / (n² − 1), where D = sin(nω/2) / (n sin(ω/2)) and D′ is its derivative by ω.
     """
     scales, hz = np.atleast_1d(scales), np.atleast_1d(hz)
     rows = []
@@ -31,7 +36,7 @@ def frequency_response(scales: ArrayLike, hz: ArrayLike, sfreq: float) -> xr.Dat
 
 
 def filter_gain(hz: np.ndarray, sfreq: float, band: tuple[float, float], order: int = 4) -> np.ndarray:
-    """The amplitude gain of `band_pass` at each frequency, after both of its passes."""
+    """The amplitude gain at each frequency of `band_pass`, a Butterworth filter run in both directions."""
     low, high = np.tan(np.pi * np.array(band) / sfreq)
     warped = np.tan(np.pi * np.maximum(hz, 1e-6) / sfreq)
     return 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** (2 * order))
@@ -51,11 +56,10 @@ def band_weights(
     """
     weights = []
     for low, high in bands.values():
-        hz = low + (high - low) * (np.arange(32) + 0.5) / 32
+        hz = low + (high - low) * (np.arange(_POINTS_IN_A_BAND) + 0.5) / _POINTS_IN_A_BAND
         gain = filter_gain(hz, sfreq, passband, order) ** 2 if passband else 1.0
-        weights.append(
-            frequency_response(scales, hz, sfreq).values @ (gain * hz**-slope) / (hz**-slope).sum()
-        )
+        density = hz**-slope
+        weights.append(frequency_response(scales, hz, sfreq).values @ (gain * density) / density.sum())
     return xr.DataArray(np.array(weights), {"source_band": list(bands), "scale": np.asarray(scales)})
 
 
@@ -65,7 +69,8 @@ def approximate_fluctuation(amplitude: xr.DataArray, weights: xr.DataArray) -> x
     A channel that lacks a band, or has no power at all, gets NaN.
     """
     power = POWER_PER_SQUARED_ENVELOPE * amplitude.transpose(..., "source_band").astype(float) ** 2
-    F = power.values @ weights.transpose("source_band", "scale").values
-    F[F == 0] = np.nan
+    F_squared = power.values @ weights.transpose("source_band", "scale").values
+    F_squared[F_squared == 0] = np.nan
+    F = np.sqrt(F_squared, out=F_squared)  # in place, as it is large
     coords = {**power.isel(source_band=0, drop=True).coords, "scale": weights.scale.values}
-    return xr.DataArray(np.sqrt(F, out=F), coords, (*power.dims[:-1], "scale"), attrs={"units": "µV"})
+    return xr.DataArray(F, coords, (*power.dims[:-1], "scale"), attrs={"units": "µV"})

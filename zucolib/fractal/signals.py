@@ -83,7 +83,9 @@ def weierstrass(n: int, dimension: float, *, gamma: float = 1.5, seed: Seed = No
     gamma = between(gamma, "gamma", 1, np.inf)
     # Terms above the sampling rate still roughen the samples, so the sum runs well past it.
     frequencies = gamma ** np.arange(int(np.log(1e6 * n) / np.log(gamma)) + 1)
-    phases = np.random.default_rng(seed).random(frequencies.size) * (seed is not None)
+    phases = np.zeros(frequencies.size)
+    if seed is not None:
+        phases = np.random.default_rng(seed).random(frequencies.size)
     t, curve = np.arange(n) / n, np.zeros(n)
     for frequency, phase in zip(frequencies, phases, strict=True):
         curve += frequency ** (dimension - 2) * np.cos(2 * np.pi * ((frequency * t + phase) % 1))

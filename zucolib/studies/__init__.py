@@ -53,6 +53,11 @@ def open_study(
     trial_length
         In s; 5 by default. Recordings without onsets are cut into trials of this length, and events
         without a duration get it. For your own recordings and eegmat.
+
+    Returns
+    -------
+    Study
+        Its ``subjects``, ``conditions``, ``channels``, ``sfreq`` in Hz and ``design``. Nothing is computed.
     """
     options: dict[str, Any] = {"by": str(by)} if by else {}
     if trial_length is not None:

@@ -16,7 +16,7 @@ from zucolib.formats.openers import format_of
 from zucolib.studies.study import Recording, Study, Trial
 
 SFREQ = 128.0
-BASELINE, TRIAL_SAMPLES = 384, 7680
+BASELINE, TRIAL_SAMPLES = 384, 7680  # samples: 3 s and 60 s
 SUBJECTS, VIDEOS = 32, 40
 # The order of the files, which is not that of MNE's biosemi32 montage.
 CHANNELS = (
@@ -31,6 +31,7 @@ ALTERED = (
     "and results from them cannot be compared with published ones. Get the files from DEAP's authors."
 )
 
+_RECORDED_CHANNELS = 40  # the EEG, and then 8 others
 _FILE = re.compile(r"(s\d\d)\.(dat|mat)", re.IGNORECASE)
 _FOLDERS = ("", "data_preprocessed_python", "data_preprocessed_matlab")
 
@@ -53,6 +54,7 @@ def recognises(path: Path) -> bool:
 
 
 def _is_other_recording(file: Path) -> bool:
+    """Whether a file is in a format of EEG that zucolib knows, or begins as a text table of numbers."""
     try:
         with file.open("rb") as content:
             start = content.read(4000)
@@ -112,10 +114,11 @@ def _read(files: dict[str, Path], subject: str) -> Iterator[Recording]:
         notes.append("The 3 s of baseline before a trial were dropped.")
     if data.shape[1] > len(CHANNELS):
         notes.append("The 8 channels of a trial that are not EEG were dropped.")
-    altered = np.asarray(((labels[:, :2] < 1) | (labels[:, :2] > 9)).any(axis=1))
+    ratings = labels[:, : len(RATINGS)]
+    altered = np.asarray(((ratings < 1) | (ratings > 9)).any(axis=1))
     if altered.any():
         warnings.warn(f"{files[subject].name}: {ALTERED}", DataWarning, stacklevel=2)
-    for index, (valence, arousal) in enumerate(labels[:, :2]):
+    for index, (valence, arousal) in enumerate(ratings):
         eeg = data[index, : len(CHANNELS), -TRIAL_SAMPLES:].astype(np.float64, order="C")
         eeg[~np.isfinite(eeg).all(axis=1) | (eeg == eeg[:, :1]).all(axis=1)] = np.nan
         trial = rated_trial(index + 1, valence, arousal)
@@ -141,7 +144,7 @@ def _load(file: Path) -> tuple[np.ndarray, np.ndarray]:
     data, labels = content["data"], content["labels"]
     if (
         data.ndim != 3
-        or data.shape[1] not in (len(CHANNELS), 40)
+        or data.shape[1] not in (len(CHANNELS), _RECORDED_CHANNELS)
         or data.shape[2] not in (TRIAL_SAMPLES, BASELINE + TRIAL_SAMPLES)
     ):
         raise UserError(f"{file}: 'data' has the shape {data.shape}, not (trials, 40, 8064). {remedy}")

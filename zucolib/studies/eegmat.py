@@ -35,6 +35,7 @@ _PAGE = "https://physionet.org/content/eegmat/1.0.0/"
 _USUAL_BYTES = {"_1.edf": 3_850_000, "_2.edf": 1_315_000, _TABLE: 1_000}
 _FILE = r"subject\d+_[12]\.edf"
 _LABELS = {f"EEG {name}" for name in (*CHANNELS, "T3", "T4", "T5", "T6", "A2-A1")} | {"ECG ECG"}
+_FEWEST_LABELS = 16  # of a file's 21; a judgement, so that a copy may lack a few channels
 
 _Files = dict[str, dict[str, Path]]  # by subject, then condition
 
@@ -54,7 +55,9 @@ def _is_eegmat(file: Path) -> bool | None:
         labels = set(edf_header.labels(file)) - {"EDF Annotations", ""}
     except (OSError, ValueError):
         return None
-    return labels <= _LABELS and "EEG A2-A1" in labels and len(labels) > 15 if labels else None
+    if not labels:
+        return None
+    return labels <= _LABELS and "EEG A2-A1" in labels and len(labels) >= _FEWEST_LABELS
 
 
 def open_path(path: Path, *, trial_length: float = TRIAL_SECONDS) -> Study:
@@ -144,7 +147,7 @@ def _locate(path: Path) -> store.Remote:
     if path.name not in hashes:
         raise web.Failed(f"{base}/SHA256SUMS.txt lists no {path.name}")
     size = next(size for ending, size in _USUAL_BYTES.items() if path.name.endswith(ending))
-    return store.Remote(f"{base}/{path.name}", size, False, hashes[path.name])
+    return store.Remote(f"{base}/{path.name}", size, exact=False, sha256=hashes[path.name])
 
 
 def _hashes(content: bytes) -> dict[str, str]:
@@ -188,7 +191,7 @@ def _study(files: _Files, digest_of: Callable[[Path], str], seconds: float) -> S
 
 def _fingerprint(files: _Files, digest_of: Callable[[Path], str], seconds: float, subject: str) -> str:
     digests = {condition: digest_of(file) for condition, file in files[subject].items()}
-    length = [] if seconds == TRIAL_SECONDS else [float(seconds)]  # caches are found by the usual one
+    length = [] if seconds == TRIAL_SECONDS else [float(seconds)]  # released caches have no length
     return text_digest("eegmat", digests, *length) if all(digests.values()) else ""
 
 
@@ -219,9 +222,7 @@ def _read_edf(path: Path) -> tuple[np.ndarray, list[str]]:
     try:
         with mne_warnings():
             raw = mne.io.read_raw_edf(path, preload=True)
-        with path.open("rb") as file:
-            header = file.read(256)
-        promised = int(header[236:244]) * float(header[244:252])  # records, times seconds in each
+        promised = edf_header._stated_seconds(path)
     except Exception as error:  # MNE raises many kinds for a damaged file
         raise UserError(f"{path} cannot be read as EDF ({error}). Download it again.") from None
     if raw.info["sfreq"] != SFREQ:

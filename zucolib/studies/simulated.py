@@ -73,27 +73,41 @@ def open_named(text: str = "") -> Study:
 
 
 def _read(effect: float, seed: int, subject: str) -> Iterator[Recording]:
-    shared = np.random.default_rng([seed, 0])
-    own = np.random.default_rng([seed, int(subject.removeprefix("sim"))])
-    sentiment = shared.permutation(np.repeat([-1, 0, 1], list(hydrocel.SENTENCES.values())))
+    """The sizes below are judgements that make plausible EEG. The median trial lasts 4.9 s, as in ZuCo."""
+    study_rng = np.random.default_rng([seed, 0])
+    subject_rng = np.random.default_rng([seed, int(subject.removeprefix("sim"))])
+    sentiment = study_rng.permutation(np.repeat([-1, 0, 1], list(hydrocel.SENTENCES.values())))
     blocks = np.repeat(np.arange(len(hydrocel.BLOCK_SIZES)), hydrocel.BLOCK_SIZES)
     sentences, channels = len(sentiment), len(_CHANNELS)
 
     # Log gains of (sentence, channel): sentences and part of the block drift are common to all subjects.
-    log_gain = shared.normal(0, 0.04, (sentences, channels))
-    log_gain += (shared.normal(0, 0.03, (8, channels)) + own.normal(0, 0.06, (8, channels)))[blocks]
-    log_gain += own.normal(0, 0.2) + own.normal(0, 0.08, channels) + own.normal(0, 0.08, (sentences, 1))
-    seconds = 4.9 * shared.lognormal(0, 0.35, sentences) * own.lognormal(own.normal(0, 0.12), 0.2, sentences)
+    log_gain = study_rng.normal(0, 0.04, (sentences, channels))
+    by_block = (len(hydrocel.BLOCK_SIZES), channels)
+    log_gain += (study_rng.normal(0, 0.03, by_block) + subject_rng.normal(0, 0.06, by_block))[blocks]
+    log_gain += (
+        subject_rng.normal(0, 0.2)
+        + subject_rng.normal(0, 0.08, channels)
+        + subject_rng.normal(0, 0.08, (sentences, 1))
+    )
+    seconds = (
+        4.9
+        * study_rng.lognormal(0, 0.35, sentences)
+        * subject_rng.lognormal(subject_rng.normal(0, 0.12), 0.2, sentences)
+    )
     seconds = np.clip(seconds, 1.1, 15)
-    seconds[own.random(sentences) < 0.002] = 0.6
-    missing = own.random(sentences) < own.uniform(0, 0.05)
+    seconds[subject_rng.random(sentences) < 0.002] = 0.6  # too short to analyse, as a few of ZuCo's are
+    missing = subject_rng.random(sentences) < subject_rng.uniform(0, 0.05)
 
     *place, alpha = np.array([_HEAD[site] for site in _SITES]).T
     distance = np.hypot(*(axis[:, None] - axis for axis in place))
     mixing = np.linalg.cholesky(np.exp(-distance / 0.9)).astype(np.float32)
-    alpha = alpha * own.lognormal(0, 0.25) * own.lognormal(0, 0.15, (sentences, 1))
+    alpha = alpha * subject_rng.lognormal(0, 0.25) * subject_rng.lognormal(0, 0.15, (sentences, 1))
     alpha[:, _SITES.index(PLANTED_SITE)] *= (1 + effect) ** sentiment
-    peak, slope, hum = own.uniform(9, 11), own.uniform(1.0, 1.4), own.uniform(0, 6, (channels, 1))
+    peak, slope, hum = (
+        subject_rng.uniform(9, 11),
+        subject_rng.uniform(1.0, 1.4),
+        subject_rng.uniform(0, 6, (channels, 1)),
+    )
 
     for index in range(sentences):
         condition = list(hydrocel.SENTENCES)[sentiment[index] + 1]
@@ -102,9 +116,11 @@ def _read(effect: float, seed: int, subject: str) -> Iterator[Recording]:
             yield Recording(np.empty((channels, 0)), [trial(left_out="missing")])
             continue
         length = round(seconds[index] * hydrocel.SFREQ)
-        data = _noise(own, length, mixing, slope, peak, alpha[index]) * np.exp(log_gain[index, :, None])
-        data += hum * np.sin(2 * np.pi * (50 * np.arange(length) / hydrocel.SFREQ + own.random()))
-        yield Recording(data - data[-1], [trial(0, length)])
+        data = _noise(subject_rng, length, mixing, slope, peak, alpha[index]) * np.exp(
+            log_gain[index, :, None]
+        )
+        data += hum * np.sin(2 * np.pi * (50 * np.arange(length) / hydrocel.SFREQ + subject_rng.random()))
+        yield Recording(data - data[_CHANNELS.index("Cz")], [trial(0, length)])
 
 
 def _noise(

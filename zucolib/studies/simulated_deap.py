@@ -48,12 +48,14 @@ def open_named(text: str = "") -> Study:
 
 
 def _read(effect: float, trials: int, seed: int, subject: str) -> Iterator[Recording]:
+    """The sizes below are judgements that make plausible EEG."""
     number = int(subject.removeprefix("sim"))
     rng = np.random.default_rng([seed, number])
     # Each side of valence holds both sides of arousal equally, so that neither rating tells the other.
     pleasant = (np.arange(trials) < HABIT * trials) == bool(number % 2)
     aroused = np.arange(trials) % 2 == 1
     high = rng.permutation(np.column_stack([pleasant, aroused]))
+    _, high_arousal = high.T
     ratings = np.round(deap.MIDPOINT + np.where(high, 1, -1) * rng.uniform(0.1, 4, high.shape), 2)
 
     shape = (len(deap.CHANNELS), 1)
@@ -65,7 +67,7 @@ def _read(effect: float, trials: int, seed: int, subject: str) -> Iterator[Recor
     bump = np.exp(-0.5 * (hz - rng.uniform(9.5, 10.5)) ** 2) / np.sqrt(2 * np.pi)
 
     for index, (valence, arousal) in enumerate(ratings):
-        exponent = slope + rng.normal(0, 0.08) - effect * (high[index, 1] - 0.5) * _LEFT[:, None]
+        exponent = slope + rng.normal(0, 0.08) - effect * (high_arousal[index] - 0.5) * _LEFT[:, None]
         background = (hz / 15) ** -exponent.astype(np.float32) / 2  # µV²/Hz
         density = (background + (alpha * rng.lognormal(0, 0.15)) ** 2 * bump) * passed
         spectrum = rng.standard_normal((shape[0], 2 * hz.size), np.float32).view(np.complex64)

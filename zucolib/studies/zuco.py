@@ -20,12 +20,15 @@ from zucolib.studies.zuco_labels import Label
 SUBJECTS = ("ZAB", "ZDM", "ZDN", "ZGW", "ZJM", "ZJN", "ZJS", "ZKB", "ZKH", "ZKW", "ZMG", "ZPH")
 LACK_THE_MOST = ("ZDN", "ZJS")
 BANDS = ("t1", "t2", "a1", "a2", "b1", "b2", "g1", "g2")
-FIELDS = ("content", "rawData", *(f"mean_{band}" for band in BANDS))
+_REQUIRED_FIELDS = ("content", "rawData")
+_BAND_FIELDS = tuple(f"mean_{band}" for band in BANDS)
+FIELDS = (*_REQUIRED_FIELDS, *_BAND_FIELDS)
 
 _TITLE = "ZuCo 1.0, task 1"
 _PROJECT, _MAT_FOLDER, _LABEL_FOLDER = "q3zws", "5b4eee366d4eb300106ec69c", "5af93ed67bf0b90012e5d340"
 _FILE, _ANY_TASK = r"results\w+_SR\.mat", r"results\w+_(SR|NR|TSR)\.mat"
 _BLOCKS = [str(number) for number, size in enumerate(hydrocel.BLOCK_SIZES, 1) for _ in range(size)]
+_CHECKED_BEFORE_HASHING = 3  # sentences: enough to show that a file is of another task
 _ROWS = len(hydrocel.CHANNELS)
 
 
@@ -36,14 +39,16 @@ def recognises(path: Path) -> bool:
 
 def open_path(path: Path) -> Study:
     """The subjects whose files are at or under ``path``, with the nearest label file."""
-    found = sorted(folders.by_name(path, _FILE).items())
+    found = dict(sorted(folders.by_name(path, _FILE).items()))
     if not found:
         raise UserError(
             f"{path}: these are ZuCo's files of another task (_NR or _TSR), which has no sentiment labels. "
             "Use those of task 1, such as resultsZAB_SR.mat."
         )
-    files = {name.removeprefix("results").removesuffix("_sr.mat").upper(): file for name, file in found}
-    label_file = zuco_labels.find(path, found[0][1])
+    files = {
+        name.removeprefix("results").removesuffix("_sr.mat").upper(): file for name, file in found.items()
+    }
+    label_file = zuco_labels.find(path, next(iter(found.values())))
     labels = zuco_labels.read(label_file)
     study = _study(files, label_file, digest)
     if len(labels) == len(_BLOCKS):
@@ -113,9 +118,8 @@ def _fingerprint(
     try:
         labels = zuco_labels.read(label_file)
         if path.exists():
-            for position, record in enumerate(
-                islice(mat.records(path, "sentenceData", FIELDS, fall_back=False), 3)
-            ):
+            records = mat.records(path, "sentenceData", FIELDS, fall_back=False)
+            for position, record in enumerate(islice(records, _CHECKED_BEFORE_HASHING)):
                 _recording(path, record, position, labels)
         content = digest_of(path)
     except (UserError, OSError) as error:  # `_read` will say why; a gigabyte need not be hashed first
@@ -144,7 +148,7 @@ def trial_at(position: int, labels: Sequence[Label]) -> Trial:
 
 def _recording(path: Path, record: mat.Record, position: int, labels: Sequence[Label]) -> Recording:
     """One sentence, checked against its label."""
-    if absent := [field for field in FIELDS[:2] if field not in record.values]:
+    if absent := [field for field in _REQUIRED_FIELDS if field not in record.values]:
         raise UserError(f"{path}: sentenceData has no field {absent[0]}. Use ZuCo's own files of task 1.")
     content, data = record.values["content"], record.values["rawData"]
     text = content if isinstance(content, str) else ""
@@ -179,7 +183,7 @@ def _recording(path: Path, record: mat.Record, position: int, labels: Sequence[L
 
 def _band_amplitudes(values: dict[str, Value], notes: list[str]) -> np.ndarray | None:
     amplitudes = np.full((len(BANDS), _ROWS), np.nan)
-    for row, field in zip(amplitudes, FIELDS[2:], strict=True):
+    for row, field in zip(amplitudes, _BAND_FIELDS, strict=True):
         value = np.asarray(values.get(field, []))
         if value.size == _ROWS and value.dtype.kind in "iuf":
             row[:] = value.ravel()

@@ -12,7 +12,7 @@ from zucolib.formats.tables import read_rows
 from zucolib.studies import folders
 
 FILE_NAME = "sentiment_labels_task1.csv"
-MIN_LIKENESS = 0.75  # the share of letters and digits that a sentence with typos must keep
+MIN_LIKENESS = 0.75  # the share of letters and digits that a sentence with typos must keep; a judgement
 _NAMES = r"sentiment[ _-]labels[ _-]task[ _-]?1(?!\d).*\.(csv|tsv|txt|xlsx)"
 _LEVELS_ABOVE = 3
 _CONDITIONS = {-1.0: "negative", 0.0: "neutral", 1.0: "positive"}

@@ -167,7 +167,7 @@ def scalp_channels(
         for index, name in enumerate(plain)
         if name and index not in clear and not not_eeg.search(name) and not _is_off_scalp(name)
     ]
-    keep_unknown = keep_unknown or len(unknown) > 4 * len(clear)
+    keep_unknown = keep_unknown or len(unknown) > 4 * len(clear)  # under a fifth are clear; a judgement
     chosen = clear + [index for index in unknown if keep_unknown or names[index] in declared]
     places: dict[str, int] = {}
     notes = []
@@ -178,11 +178,12 @@ def scalp_channels(
                 f"Two channels stand for {plain[index]}: {names[first]} (number {first + 1}) is used, "
                 f"{names[index]} (number {index + 1}) is not."
             )
-    places = dict(sorted(places.items(), key=lambda pair: pair[1]))
+    places = {name: places[name] for name in sorted(places, key=places.__getitem__)}
     if named != len(places):
         places = _without_strays(places, lettered, notes)
-    ears = [_pair(names[index]) for name, index in places.items() if is_site(name)]
-    if len(references := sorted({pair[1] for pair in ears if pair})) > 1:
+    pairs = [_pair(names[index]) for name, index in places.items() if is_site(name)]
+    references = sorted({reference for _, reference in filter(None, pairs)})
+    if len(references) > 1:
         notes.append(
             f"The channels have different references ({some(references)}), which an average reference does "
             "not cancel. --reference recorded keeps them as they are."
@@ -193,7 +194,7 @@ def scalp_channels(
 def _without_strays(places: dict[str, int], lettered: bool, notes: list[str]) -> dict[str, int]:
     """Leave out what would spoil the average of a cap's electrodes."""
     sites = [] if lettered else [name for name in places if is_site(name)]
-    ten_twenty = bool(sites) or any(is_site(pair[0]) for pair in map(_pair, places) if pair)
+    ten_twenty = bool(sites) or any(is_site(first) for first, _ in filter(None, map(_pair, places)))
     if not (ten_twenty or lettered or any(map(is_electrode, places))):
         return places
     net = any(re.fullmatch(r"e\d+", name, re.I) and not _SLEEP_EYE.fullmatch(name) for name in places)

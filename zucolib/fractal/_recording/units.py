@@ -16,7 +16,7 @@ _PREFIXES = {
     1e6: "",
     1e9: "k|kilo",
 }
-_LIKELY_STEPS = (0.05, 1000.0)  # µV from one sample to the next
+_LEAST_STEP, _LARGEST_STEP = 0.05, 1000.0  # µV from one sample to the next; a judgement
 _VOLT = 1e6  # µV
 # Judgements. No EEG steps by 10 mV or swings by 100 mV, and all EEG swings by more than 0.1 µV.
 _LARGEST_STEP_IN_VOLTS = 0.01
@@ -35,7 +35,7 @@ def microvolts(unit: str) -> float | None:
 
 def is_likely(step: float) -> bool:
     """Whether EEG could change by ``step`` µV from one sample to the next. True if that is unknown."""
-    return not (step < _LIKELY_STEPS[0] or step > _LIKELY_STEPS[1])
+    return not (step < _LEAST_STEP or step > _LARGEST_STEP)
 
 
 def typical_step(data: np.ndarray, rows: list[int] | None = None) -> float:

@@ -29,7 +29,7 @@ from zucolib.studies.study import TRIAL_SECONDS, Recording, Study
 # Cached features are found by this. Raise it when the same files give other samples, trials or notes.
 READER_VERSION = 3
 _ERRORS_SHOWN = 5
-_SAME_RATE = 1.0003  # rates nearer than this are not resampled
+_SAME_RATE = 1.0003  # rates nearer than this ratio are not resampled; a judgement
 
 _Readable = list[tuple[File, Header]]
 
@@ -65,7 +65,7 @@ def assemble(
         groups = _by_file(rows)
         files = [replace(file, rows=groups[key]) for file in files if (key := _key(file.rows[0])) in groups]
         conditions = tuple(split)
-    files, shared = share_channels(_without_slow_few(files))
+    files, shared = share_channels(_refuse_slow_minority(files))
     readable = sound(files)
     if not readable:
         raise _nothing_readable(files)
@@ -131,7 +131,7 @@ def _nothing_readable(files: list[File]) -> UserError:
     return UserError("\n".join(lines))
 
 
-def _without_slow_few(files: list[File]) -> list[File]:
+def _refuse_slow_minority(files: list[File]) -> list[File]:
     """Refuse the slow files where they are not the rule. All others would be resampled to their rate."""
     readable = sound(files)
     slow = {file.subject for file, header in readable if header.sfreq < MIN_SFREQ}
@@ -289,11 +289,8 @@ class _Source:
         for file in self.files[subject]:
             eeg = read_safely(self.reader, file.rows[0], True)
             header = file.header
-            if not header or (eeg.channels, eeg.sfreq, eeg.marks) != (
-                header.channels,
-                header.sfreq,
-                header.marks,
-            ):
+            now = eeg.channels, eeg.sfreq, eeg.marks
+            if not header or now != (header.channels, header.sfreq, header.marks):
                 raise UserError(f"{file.path.name} has changed since the study was opened. Run again.")
             if not eeg.data.size:
                 raise UserError(f"{file.path.name} holds no samples. Check the file.")
@@ -320,21 +317,21 @@ class _Source:
 
 def _with_electrodes(reader: Reader, file: File, scalp: EEGFile) -> np.ndarray:
     """A file's samples, able to read its electrodes off the scalp when a reference asks for one."""
-    held, shape, sfreq = tuple(scalp.off_scalp), scalp.data.shape, scalp.sfreq
+    held, length, sfreq = tuple(scalp.off_scalp), scalp.data.shape[1], scalp.sfreq
 
     @cache
     def usable() -> dict[str, np.ndarray]:
         eeg = read_safely(reader, replace(file.rows[0], off_scalp=held), True)
-        if (eeg.sfreq, eeg.data.shape[1]) != (sfreq, shape[1]):
+        if (eeg.sfreq, eeg.data.shape[1]) != (sfreq, length):
             raise UserError(
                 f"{file.path.name}: some of {some(held)} are sampled faster than the EEG, so none can be its "
                 "reference. Choose another."
             )
-        unusable = find_faults(eeg)[1]
+        _, unusable = find_faults(eeg)
         return {name: eeg.data[row] for row, name in enumerate(held) if name not in unusable}
 
     def electrode(name: str) -> np.ndarray:
-        return usable()[name] if name in held and name in usable() else np.full(shape[1], np.nan)
+        return usable()[name] if name in held and name in usable() else np.full(length, np.nan)
 
     return with_off_scalp(scalp.data, electrode)
 

@@ -45,7 +45,7 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
     )
     tasks = defaultdict(list)
     for file in files:
-        tasks[_apart(file)].append(file)
+        tasks[_unpooled_entities(file)].append(file)
     headers: dict[Path, Header] = {}
     for file in files:
         with contextlib.suppress(UserError):  # it is raised again when its subject is read
@@ -57,18 +57,18 @@ def open_path(path: Path, *, by: str | None = None, trial_length: float | None =
         kinds = _trial_events([headers[file] for file in group if file in headers], by)
         for file in group:
             if file in headers:
-                trials[file] = own_rows(_whole(file), headers[file], kinds)
+                trials[file] = own_rows(_whole_file(file), headers[file], kinds)
                 passed += [mark.name for mark in headers[file].marks if mark.name not in kinds]
         # A file that cannot be read must not add a condition.
         usual = [row.condition for file in group for row in trials.get(file, [])][:1]
         for file in set(group) - set(headers):
-            trials[file] = [replace(_whole(file), condition=name) for name in usual]
+            trials[file] = [replace(_whole_file(file), condition=name) for name in usual]
     rows = _keep_apart(files, trials, by)
 
     if any(trials.values()):
         notes.append("The trials are the events that last, or the epochs. Their type is the condition.")
     epoched = {file for file, header in headers.items() if header.epochs}
-    if by_task := [_whole(file).condition for file in files if not trials[file] and file not in epoched]:
+    if by_task := [_whole_file(file).condition for file in files if not trials[file] and file not in epoched]:
         notes.append(
             f"Recordings without trial events are cut into {trial_length or TRIAL_SECONDS:g} s trials, "
             f"with the task as the condition: {some(by_task)}."
@@ -109,36 +109,36 @@ def _recordings(root: Path, notes: list[str]) -> list[Path]:
     return list(chosen.values())
 
 
-def _apart(file: Path) -> tuple[tuple[str, str], ...]:
-    return tuple(pair for pair in entities(file).items() if pair[0] not in _POOLED)
+def _unpooled_entities(file: Path) -> tuple[tuple[str, str], ...]:
+    return tuple((key, value) for key, value in entities(file).items() if key not in _POOLED)
 
 
-def _whole(file: Path) -> Row:
-    own = entities(file)
-    labels = {label_key(key): value for key, value in own.items() if key not in ("sub", "split")}
-    if "ses" in own:
+def _whole_file(file: Path) -> Row:
+    named = entities(file)
+    labels = {label_key(key): value for key, value in named.items() if key not in ("sub", "split")}
+    if "ses" in named:
         with contextlib.suppress(UserError):  # then it offers nothing to split by
-            table = file.parents[2] / f"sub-{own['sub']}_sessions.tsv"
-            labels = read_labels(table, "session_id", "ses-").get(own["ses"], {}) | labels
-    block = " ".join(f"{key}-{own[key]}" for key in ("ses", "run") if key in own)
-    return Row(own["sub"], own.get("task", "unnamed"), file, block=block, labels=labels)
+            table = file.parents[2] / f"sub-{named['sub']}_sessions.tsv"
+            labels = read_labels(table, "session_id", "ses-").get(named["ses"], {}) | labels
+    block = " ".join(f"{key}-{named[key]}" for key in ("ses", "run") if key in named)
+    return Row(named["sub"], named.get("task", "unnamed"), file, block=block, labels=labels)
 
 
 def _keep_apart(files: list[Path], trials: dict[Path, list[Row]], by: str | None) -> list[Row]:
     """All rows. Where tasks or acquisitions would share a condition, they become part of its name."""
-    rows = [row for file in files for row in trials[file] or [_whole(file)]]
+    rows = [row for file in files for row in trials[file] or [_whole_file(file)]]
     parted = label_key(by or "")
     if parted == "task":  # the levels will name the tasks
         rows = [row if trials[row.file] else replace(row, condition="recording") for row in rows]
     kinds = defaultdict(set)
     for row in rows:
-        kinds[row.condition].add(_apart(row.file))
+        kinds[row.condition].add(_unpooled_entities(row.file))
     differing = {
         key for group in kinds.values() for a in group for b in group for key, _ in set(a) ^ set(b)
     }  # fmt: skip
     named = []
     for row in rows:
-        pairs = [pair for pair in _apart(row.file) if pair[0] in differing]
+        pairs = [(key, value) for key, value in _unpooled_entities(row.file) if key in differing]
         words = {key: f"{key}-{value}" for key, value in pairs if label_key(key) != parted}
         task = [words.pop("task").removeprefix("task-")] if "task" in words else []
         if trials[row.file]:  # trials of two files are no one block

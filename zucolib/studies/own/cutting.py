@@ -18,6 +18,7 @@ from zucolib.studies.own.events import matching
 from zucolib.studies.own.faults import FAULTS, MISSING, PADDING, find_faults, runs
 from zucolib.studies.study import TRIAL_SECONDS, Recording, Trial
 
+# The first two are judgements.
 LONG_SECONDS = 20.0  # a span this long is a recording of a condition, more than a trial
 OVERRUN = 0.1  # the share of a trial that may lie beyond the end of the EEG
 _AT_ONCE = 2**21  # samples that are resampled together
@@ -50,7 +51,7 @@ def cut(
     # A stretch is good throughout, and lies within one segment.
     edges = sorted({0, len(fault), *runs(fault == 0).ravel().tolist(), *(start for start, _ in eeg.segments)})
     trials, seen = [], set()
-    shared = len({row.event or row.condition for row in rows}) > 1
+    several_kinds = len({row.event or row.condition for row in rows}) > 1
     for row in rows:
         if (key := (row.condition, row.event, row.onset, row.duration)) in seen or row.left_out:
             reason = row.left_out or "listed twice"
@@ -58,7 +59,7 @@ def cut(
             continue
         seen.add(key)
         if eeg.events:
-            spans = _epochs(eeg, row, shared, notes)
+            spans = _epochs(eeg, row, several_kinds, notes)
         elif row.onset is None:
             spans = _grid(eeg, row, fault, trial_length, notes)
         else:
@@ -128,10 +129,17 @@ def _unpadded(fault: np.ndarray, start: int, stop: int) -> tuple[int, int]:
 
 def _column(eeg: EEGFile, time: int) -> int:
     """The column of a time in samples. A time in a gap gives the column after the gap."""
-    index = max(bisect_right(eeg.segments, time, key=lambda segment: segment[1]) - 1, 0)
-    start, first = eeg.segments[index]
-    stop = eeg.segments[index + 1][0] if index + 1 < len(eeg.segments) else eeg.data.shape[1]
-    return min(max(start + time - first, 0), stop)
+    following = max(bisect_right(eeg.segments, time, key=_time_of_segment), 1)
+    start, start_time = eeg.segments[following - 1]
+    stop = eeg.data.shape[1]
+    if following < len(eeg.segments):
+        stop, _ = eeg.segments[following]
+    return min(max(start + time - start_time, 0), stop)
+
+
+def _time_of_segment(segment: tuple[int, int]) -> int:
+    _, time = segment
+    return time
 
 
 def _grid(eeg: EEGFile, row: Row, fault: np.ndarray, seconds: float, notes: list[str]) -> _Spans:
@@ -162,7 +170,8 @@ def _span(
     seconds = trial_length if row.duration is None else row.duration
     time, length = round((row.onset or 0) * eeg.sfreq), round(seconds * eeg.sfreq)
     start, stop = _column(eeg, time), _column(eeg, time + length)
-    end = eeg.segments[-1][1] + len(fault) - eeg.segments[-1][0]
+    last_start, last_time = eeg.segments[-1]
+    end = last_time + len(fault) - last_start
     beyond = max(-time, 0) + max(time + length - end, 0)
     if beyond > OVERRUN * length:
         notes.append(
@@ -187,13 +196,13 @@ def _span(
     return [(start, stop, "")]
 
 
-def _epochs(eeg: EEGFile, row: Row, shared: bool, notes: list[str]) -> _Spans:
+def _epochs(eeg: EEGFile, row: Row, several_kinds: bool, notes: list[str]) -> _Spans:
     """The epochs whose event is the row's condition; if there is no such event, all of them."""
     wanted = matching(row.event, set(eeg.events)) if row.event else set()
     wanted = wanted or matching(row.condition, set(eeg.events))
     chosen = [event in wanted for event in eeg.events]
     if not any(chosen):
-        if shared and len(set(eeg.events)) > 1:
+        if several_kinds and len(set(eeg.events)) > 1:
             raise UserError(
                 f"{row.file.name} has no epochs called {row.condition}. Its events are {some(eeg.events)}: "
                 "use these as the conditions, or save a file for each condition."
@@ -201,7 +210,7 @@ def _epochs(eeg: EEGFile, row: Row, shared: bool, notes: list[str]) -> _Spans:
         chosen = [True] * len(chosen)
     elif not all(chosen):
         notes.append(f"{row.file.name}: {sum(chosen)} of its {len(chosen)} epochs belong to {row.condition}.")
-    offset = 0 if row.onset is None else round(row.onset * eeg.sfreq) - eeg.segments[0][1]
+    offset = 0 if row.onset is None else round(row.onset * eeg.sfreq) - _time_of_segment(eeg.segments[0])
     spans = []
     for (start, end), take in zip(_bounds(eeg), chosen, strict=True):
         stop = end if row.duration is None else start + offset + round(row.duration * eeg.sfreq)

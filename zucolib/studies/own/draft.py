@@ -11,7 +11,7 @@ from pathlib import Path
 from zucolib.errors import UserError
 from zucolib.formats import _limits
 from zucolib.formats._matrix import is_matrix
-from zucolib.formats.eeg_file import Row
+from zucolib.formats.eeg_file import MIN_SFREQ, Row
 from zucolib.formats.exports import is_export
 from zucolib.formats.marks import counted
 from zucolib.formats.names import some
@@ -59,7 +59,7 @@ def draft_manifest(folder: Path) -> Path:
     path = folder / "manifest.csv"
     _write(path, columns, rows)
 
-    subjects, conditions = ([row[name] for row in rows] for name in _COLUMNS[:2])
+    subjects, conditions = ([row[name] for row in rows] for name in ("subject", "condition"))
     lines = [
         f"Recordings: {len(files)}. These are guesses from their names and events, so check them.",
         f"Subjects ({len(set(subjects))}): {some(subjects)}.",
@@ -131,7 +131,7 @@ def _survey(folder: Path) -> tuple[dict[Path, Header], list[Path], list[str]]:
 def _is_eeg(file: Path) -> bool:
     """Whether a table without a rate is long enough to be EEG, and not a list of scores."""
     try:
-        return read_header(read_file, Row("", "", file, sfreq=125.0)).seconds >= 2
+        return read_header(read_file, Row("", "", file, sfreq=MIN_SFREQ)).seconds >= 2
     except UserError:
         return False
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from zucolib.formats import _limits
 from zucolib.formats.eeg_file import _UNNAMED, Mark, Row
@@ -63,24 +64,25 @@ def take_named(files: list[File], notes: list[str]) -> list[File]:
     """Give each row without an onset the events that it names. What names none is said, with the events."""
     headers = [file.header for file in files]
     files = [_with_other_names(file) for file in files]
-    company: dict[str, set[str]] = defaultdict(set)  # for each name: the events of the files that have it
+    occurs_with: dict[str, set[str]] = defaultdict(set)  # for a name: all events of its files
     for file in files:
         names = set(file.header.names) if file.header else set()
         for event in {row.event for row in file.rows if row.onset is None}:
             if matching(event, names):
-                company[event] |= names
+                occurs_with[event] |= names
     found: dict[str, list[tuple[str, File]]] = defaultdict(list)
     # The events of two files are no one block.
-    own = defaultdict(list)
+    with_events = defaultdict(list)
     for file in files:
-        if file.header and file.header.marks and any(row.event in company for row in file.rows):
-            own[file.subject].append(file.path)
-    blocks = {
-        (who, path): f"file {n}" for who, paths in own.items() if paths[1:] for n, path in enumerate(paths, 1)
-    }
+        if file.header and file.header.marks and any(row.event in occurs_with for row in file.rows):
+            with_events[file.subject].append(file.path)
+    blocks: dict[tuple[str, Path], str] = {}
+    for subject, paths in with_events.items():
+        if len(paths) > 1:
+            blocks |= {(subject, path): f"file {number}" for number, path in enumerate(paths, 1)}
     taken, count = [], 0
     for file, header in zip(files, headers, strict=True):
-        file = _take(file, blocks.get((file.subject, file.path), ""), company, found)
+        file = _take(file, blocks.get((file.subject, file.path), ""), occurs_with, found)
         taken.append(replace(file, header=header))
         count += len(file.rows)
         _check_trials(count)
@@ -150,7 +152,7 @@ def _marks_labelled(wanted: str, marks: Sequence[Mark]) -> list[Mark]:
 
 
 def _take(
-    file: File, block: str, company: dict[str, set[str]], found: dict[str, list[tuple[str, File]]]
+    file: File, block: str, occurs_with: dict[str, set[str]], found: dict[str, list[tuple[str, File]]]
 ) -> File:
     header = file.header
     if not header:
@@ -158,7 +160,7 @@ def _take(
     names = set(header.names)
     asking = {row.event for row in file.rows if row.event and (header.epochs or row.onset is None)}
     if not names:
-        expected = sorted(asking & set(company))
+        expected = sorted(asking & set(occurs_with))
         if expected and len(asking) > 1:
             return replace(
                 file,
@@ -169,6 +171,7 @@ def _take(
         return file
     if not header.epochs:
         found["timed"] += [(event, file) for event in _missed_by_onsets(file.rows, header)]
+    offers_a_choice = len(names) > 1 or not header.epochs  # epochs of one kind are simply the whole file
     chosen = {event: matching(event, names) for event in asking}
     rows = []
     for row in file.rows:
@@ -181,10 +184,10 @@ def _take(
             if not header.epochs:
                 found["taken"].append((row.event, file))
             _check_trials(len(rows))
-        elif row.event in company and (any(chosen.values()) or company[row.event] & names):
+        elif row.event in occurs_with and (any(chosen.values()) or occurs_with[row.event] & names):
             rows.append(replace(row, left_out=NO_EVENT))
             found["absent"].append((row.event, file))
-        elif len(asking) > 1 and (any(chosen.values()) or len(names) > header.epochs):
+        elif len(asking) > 1 and (any(chosen.values()) or offers_a_choice):
             return replace(
                 file,
                 error=f"{file.path.name} has no {'epochs' if header.epochs else 'events'} called "
@@ -193,7 +196,7 @@ def _take(
             )
         else:
             rows.append(row)
-            if len(names) > header.epochs:
+            if offers_a_choice:
                 found["whole"].append((row.event, file))
     return replace(file, rows=rows)
 
@@ -205,10 +208,10 @@ def _missed_by_onsets(rows: Sequence[Row], header: Header) -> list[str]:
         if row.event and row.onset is not None:
             onsets[row.event].append(row.onset)
     missed = []
-    for event, own in onsets.items():
+    for event, row_onsets in onsets.items():
         names = matching(event, set(header.names))
         starts = [mark.onset for mark in header.marks if mark.name in names]
-        if starts and (max(own) < min(starts) - SHORTEST_EVENT or len(own) == 1 < len(starts)):
+        if starts and (max(row_onsets) < min(starts) - SHORTEST_EVENT or len(row_onsets) == 1 < len(starts)):
             missed.append(event)
     return missed
 
@@ -218,6 +221,7 @@ def experiment(headers: Sequence[Header]) -> set[str]:
 
     Lasting events are trials if they fill a third of the time, come four times a recording, or are of two
     kinds that fill a seventh. A cough or a blink must fill a tenth by itself, and counts only for the third.
+    These shares are judgements.
     """
     marks = [mark for header in headers for mark in header.marks]
     kinds, total = lasting(marks), sum(header.seconds for header in headers if not header.epochs)

@@ -9,7 +9,7 @@ from zucolib.studies.study import TRIAL_SECONDS
 
 FAULTS = ("", "flat channel", "missing samples", "padding", "marked bad")
 FLAT, MISSING, PADDING, BAD = range(1, 5)
-FLAT_SECONDS = 0.5  # no live channel holds one value for so long
+FLAT_SECONDS = 0.5  # no live channel holds one value for so long; a judgement, as is the next
 _EDGE_SAMPLES = 8  # at either end of a file, so many equal samples are padding
 
 
@@ -25,7 +25,7 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
     unusable = dict.fromkeys(eeg.bad_channels, "is marked bad")
     rows = {name: index for index, name in enumerate(eeg.channels) if name not in unusable}
     absent, zero, same = np.ones(length, bool), np.ones(length, bool), np.ones(length - 1, bool)
-    own, spans_of = {}, {}
+    channel_faults, spans_of = {}, {}
     for name, index in list(rows.items()):
         row = eeg.data[index]  # one at a time, since a long recording is on disk
         finite = np.isfinite(row)
@@ -35,8 +35,9 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
         else:
             absent &= ~finite
             zero &= row == 0
-            same &= (held := row[1:] == row[:-1])
-            own[name] = _own_faults(finite, held, shortest)
+            held = row[1:] == row[:-1]
+            same &= held
+            channel_faults[name] = _faults_of_channel(finite, held, shortest)
             spans_of[name] = window_spans(row, eeg.sfreq)
 
     fault = np.zeros(length, np.uint8)
@@ -44,7 +45,8 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
         return fault, unusable
     faint = dict(zip(spans_of, nearly_flat(np.array(list(spans_of.values()))), strict=True))
     for name, windows in faint.items():
-        own[name][FLAT] = np.vstack([own[name][FLAT], runs(windows) * flat_window(length, eeg.sfreq)])
+        faint_spans = runs(windows) * flat_window(length, eeg.sfreq)
+        channel_faults[name][FLAT] = np.vstack([channel_faults[name][FLAT], faint_spans])
     fault[absent] = MISSING
     for start, stop in runs(same) + [0, 1]:
         if stop - start >= (_EDGE_SAMPLES if start == 0 or stop == length else shortest):
@@ -63,14 +65,14 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
     )
     allowed = SPOILT_SHARE * np.logical_or.reduceat(good, blocks).sum()
     spoilt, of_spoilt = {}, np.zeros_like(fault)
-    for name, spans in own.items():
+    for name, spans in channel_faults.items():
         if not any(map(len, spans.values())):
             continue
         codes = np.zeros_like(fault)
         for code, found in spans.items():
             for start, stop in found:
                 codes[start:stop] = code
-        codes *= good
+        codes[~good] = 0
         if np.logical_or.reduceat(codes > 0, blocks).sum() > allowed:
             if faint[name].mean() > SPOILT_SHARE:
                 spoilt[name] = "is nearly flat, as a dead input is"
@@ -86,7 +88,7 @@ def find_faults(eeg: EEGFile) -> tuple[np.ndarray, dict[str, str]]:
     return np.maximum(fault, of_spoilt), unusable
 
 
-def _own_faults(finite: np.ndarray, held: np.ndarray, shortest: int) -> dict[int, np.ndarray]:
+def _faults_of_channel(finite: np.ndarray, held: np.ndarray, shortest: int) -> dict[int, np.ndarray]:
     """The spans in which one channel lacks samples, and those in which it holds one value."""
     flat = runs(held) + [0, 1]
     return {MISSING: runs(~finite), FLAT: flat[flat[:, 1] - flat[:, 0] >= shortest]}

@@ -97,7 +97,7 @@ def _split_joined(words: list[list[str]]) -> list[list[str]]:
 def _take_groups(found: list[dict[str, str]]) -> None:
     """Fill in each ``group``: from a word of the condition, or else from the letters of the subject."""
     groups = groups_named([guess["condition"] for guess in found])
-    _part_namesakes(found)
+    _tell_namesakes_apart(found)
     if all(groups) and len(set(groups)) > 1:
         others = [
             " ".join(word for word in guess["condition"].split() if word != group)
@@ -124,7 +124,7 @@ def _groups_of_subjects(subjects: list[str]) -> list[str]:
     return ["" for _ in subjects]
 
 
-def _part_namesakes(found: list[dict[str, str]]) -> None:
+def _tell_namesakes_apart(found: list[dict[str, str]]) -> None:
     """Patient 01 and control 01 are two people, so the group becomes part of their names."""
     groups = [group.casefold() for group in groups_named([guess["condition"] for guess in found])]
     people = {(guess["subject"], group) for guess, group in zip(found, groups, strict=True)}
@@ -136,7 +136,7 @@ def _part_namesakes(found: list[dict[str, str]]) -> None:
 def _subject_place(words: list[list[str]]) -> int | None:
     """The place of the word that tells subjects apart, counted from the start or from the end."""
     shortest = min(map(len, words), default=0)
-    best, places = None, [*range(shortest), *range(-1, -shortest - 1, -1)]
+    scores, places = {}, [*range(shortest), *range(-1, -shortest - 1, -1)]
     for order, place in enumerate(places):
         values = {own[place] for own in words}
         if any(map(_CONDITION.fullmatch, values)):
@@ -144,6 +144,5 @@ def _subject_place(words: list[list[str]]) -> int | None:
         numbered = all(re.search(r"\d", value) for value in values)
         if len(values) > 1 or numbered:
             # Of several numbers the first is the subject; of several words, the one with most values.
-            score = (len(values) > 1, numbered, 0 if numbered else len(values), -order)
-            best = max(best or (score, place), (score, place))
-    return best[1] if best else None
+            scores[place] = (len(values) > 1, numbered, 0 if numbered else len(values), -order)
+    return max(scores, key=scores.__getitem__, default=None)

@@ -159,19 +159,21 @@ def read_header(reader: Reader, row: Row, samples: bool = False) -> Header:
     before = _stamp(row.file, [])
     eeg = read_safely(reader, row, samples)
     _check_limits(eeg, row.file.name)
-    unusable = list(find_faults(eeg)[1]) if eeg.data.size else []
+    unusable: dict[str, str] = {}
+    if eeg.data.size:
+        _, unusable = find_faults(eeg)
     header = Header(
-        eeg.channels,
-        eeg.sfreq,
-        bool(eeg.events),
-        [str(part) for part in eeg.parts],
-        unusable,
-        samples or bool(eeg.data.size),
-        eeg.events or [mark.name for mark in eeg.marks],
-        eeg.marks,
-        float(eeg.seconds),
-        eeg.reference,
-        eeg.off_scalp,
+        channels=eeg.channels,
+        sfreq=eeg.sfreq,
+        epochs=bool(eeg.events),
+        parts=[str(part) for part in eeg.parts],
+        unusable=list(unusable),
+        checked=samples or bool(eeg.data.size),
+        names=eeg.events or [mark.name for mark in eeg.marks],
+        marks=eeg.marks,
+        seconds=float(eeg.seconds),
+        reference=eeg.reference,
+        off_scalp=eeg.off_scalp,
     )
     if before == _stamp(row.file, []):
         with contextlib.suppress(OSError), atomic(memo) as partial:
@@ -194,6 +196,7 @@ def _check_limits(eeg: EEGFile, name: str) -> None:
 
 @lru_cache
 def _code() -> str:
+    """A digest of the code that reads files."""
     own = Path(__file__).parent
     package = own.parents[1]
     files = [*own.glob("*.py"), *package.glob("formats/*.py"), *package.glob("fractal/_recording/*.py")]

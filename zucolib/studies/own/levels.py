@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from zucolib.errors import UserError
@@ -94,14 +95,11 @@ def split_rows(
         )
     pairs = [(row, level) for row, level in zip(rows, levels, strict=True) if level]
     conditions = list(dict.fromkeys(row.condition for row, _ in pairs))
-    order = {level: place for place, level in enumerate(dict.fromkeys(levels))}
-    names = {
-        pair: pair[1] if len(conditions) == 1 else ", ".join(pair)
-        for pair in sorted(
-            dict.fromkeys((row.condition, level) for row, level in pairs),
-            key=lambda pair: (conditions.index(pair[0]), order[pair[1]]),
-        )
-    }
+    present = {(row.condition, level) for row, level in pairs}
+    names = {}
+    for condition, level in product(conditions, dict.fromkeys(levels)):
+        if (condition, level) in present:
+            names[condition, level] = level if len(conditions) == 1 else f"{condition}, {level}"
     notes.append(f"The conditions are split by {by}: {some([level for _, level in pairs])}.")
     return (
         [replace(row, condition=names[row.condition, level]) for row, level in pairs],
@@ -150,7 +148,9 @@ def pooling_notes(rows: Sequence[Row]) -> list[str]:
     for (name, _, _), levels in within.items():
         if len(levels) > 1 and name not in told and label_key(name) in ("session", "run", "visit", "task"):
             told.add(name)
-            every = sorted(level for key, found in across.items() if key[0] == name for level in found)
+            every = sorted(
+                level for (column, _), found in across.items() if column == name for level in found
+            )
             notes.append(
                 f"The {label_key(name)}s of a subject are pooled in each condition: {some(every)}. "
                 f"--by {name} parts them."

@@ -44,7 +44,9 @@ _COLUMNS = {
     "sfreq": r"(sfreq|srate|fs|sampl(e|ing)(rate|frequency))(hz)?",
     "channel_names": r"channelnames",
 }
-_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,2})?)\s*(s|sec|ms|hz)?", re.I)
+_NUMBER = re.compile(
+    r"(?P<value>[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,2})?)\s*(?P<unit>s|sec|ms|hz)?", re.I
+)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _EMPTY = ("", "na", "n/a", "nan", "none", "null", "-")
 
@@ -172,17 +174,17 @@ def read_manifest(path: Path) -> tuple[list[Row], list[str]]:
     locate = cache(partial(_locate, path.parent))
     rows = [
         Row(
-            record["subject"],
-            record["condition"],
-            locate(record["file"]),
-            onset.get(number),
-            duration.get(number),
-            record.get("item", ""),
-            record.get("block", ""),
-            sfreq.get(number),
-            tuple(re.findall(r"[^\s,;]+", record.get("channel_names", ""))),
-            _event(record.get("event", "")),
-            labels[number],
+            subject=record["subject"],
+            condition=record["condition"],
+            file=locate(record["file"]),
+            onset=onset.get(number),
+            duration=duration.get(number),
+            item=record.get("item", ""),
+            block=record.get("block", ""),
+            sfreq=sfreq.get(number),
+            channel_names=tuple(re.findall(r"[^\s,;]+", record.get("channel_names", ""))),
+            event=_event(record.get("event", "")),
+            labels=labels[number],
             variable=_variable(record["file"], labels[number]),
         )
         for number, record in records.items()
@@ -299,8 +301,8 @@ def _numbers(path: Path, records: dict[int, dict[str, str]], name: str, heading:
             )
         if _THOUSANDS.fullmatch(text) and text[-4] not in marks and (marks or (whole and "," in text)):
             raise UserError(f"{where} can be read in two ways. Use one decimal mark, and none for thousands.")
-        in_ms = (number[2] or "").lower() == "ms" or re.search(r"ms\W*$", heading, re.I)
-        values[row] = float(number[1].replace(",", ".")) / (1000 if in_ms else 1)
+        in_ms = (number["unit"] or "").lower() == "ms" or re.search(r"ms\W*$", heading, re.I)
+        values[row] = float(number["value"].replace(",", ".")) / (1000 if in_ms else 1)
         if (name != "onset" and values[row] <= 0) or abs(values[row]) > 1e15:
             raise UserError(f"{where} is out of range. Correct it, or leave the cell empty.")
     return values
