@@ -1,6 +1,7 @@
 import json
 import warnings
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,44 @@ def test_stored_p_values_match_a_plain_analysis_of_the_export(shared_data):
         assert tests["ten", "E33-E122", "beta", name] == pytest.approx(expected, rel=0.3)
 
 
+def test_the_main_p_value_follows_from_the_steps_in_the_manual(shared_data):
+    """The steps after F(n), in plain NumPy and with other shuffles."""
+    amplitude = zuco_routes.read_amplitudes(shared_data / "zuco")
+    trials = zuco_routes.amplitude_route(amplitude[~amplitude.subject.isin(["ZDN", "ZJS"])])
+    bands = [(10, 15), (16, 37), (38, 61), (62, 125)]
+    levels = [np.log10(trials.F.sel(scale=slice(*band))).mean("scale").values for band in bands]
+    names = list(trials.channel.values)
+    delta = pd.DataFrame(
+        {
+            (f"{names[a]}-{names[b]}", band): level[:, a] - level[:, b]
+            for a, b in combinations(range(18), 2)
+            for band, level in enumerate(levels)
+        }
+    )
+    delta -= delta.groupby([trials.subject.values, trials.block.values]).transform("mean")
+    sentences = delta.groupby(trials["item"].values).mean()
+    block = np.repeat(range(8), hydrocel.BLOCK_SIZES)
+    y = (sentences - sentences.groupby(block).transform("mean")).to_numpy(float)
+    label = pd.Series(trials.condition.values).groupby(trials["item"].values).first().to_numpy(str)
+
+    def anova_f(label):
+        dummies = np.column_stack([label == "neutral", label == "positive"]).astype(float)
+        dummies -= np.array([dummies[block == number].mean(axis=0) for number in range(8)])[block]
+        explained = ((np.linalg.qr(dummies)[0].T @ y) ** 2).sum(axis=0)
+        return explained / 2 / ((total - explained) / (400 - 8 - 2))
+
+    total, rng = (y**2).sum(axis=0), np.random.default_rng(1)
+    observed = pd.Series(anova_f(label), delta.columns)["E33-E122"].max()
+    shuffled = (np.concatenate([rng.permutation(label[block == b]) for b in range(8)]) for _ in range(2000))
+    p = np.mean([anova_f(labels).max() >= observed for labels in shuffled])
+    stored = read_findings("zuco", STORED)["choices"].query(
+        "subjects == 'ten' and choice == 'as recommended'"
+    )
+    assert stored.p_family.item() == pytest.approx(p, abs=0.04)  # three standard errors
+    manual = (sources_dir() / "book" / "manual" / "findings.md").read_text("utf-8")
+    assert f"largest is {observed:.1f}" in manual and f"p = {stored.p_family.item():.2f}" in manual
+
+
 def test_a_wider_search_never_gives_a_smaller_p():
     p = read_findings("zuco", STORED)["tests"].set_index(["subjects", "contrast", "band", "test"]).p.unstack()
     for suffix in ("", "_within_block"):
@@ -139,7 +178,7 @@ def test_the_figure_of_false_alarms_draws_the_stored_rates():
     tables = read_findings("zuco", STORED)
     rate = tables["false_positives"].set_index(["contrast", "band", "test"]).rate
     tests = ["paper", "permutation", "permutation_within_block"]
-    assert list(false_alarms(tables).data[0].x) == [100 * rate["E33-E122", "beta", test] for test in tests]
+    assert list(false_alarms(tables).data[0].customdata) == [rate["E33-E122", "beta", test] for test in tests]
 
 
 def test_a_jagged_curve_crosses_zero_once_where_its_trend_does():
