@@ -38,7 +38,7 @@ CLASSES = list(hydrocel.SENTENCES)
 _ERROR_STEPS = 16  # sizes of the approximation's error that are tried; a judgement
 _MOST_SINGLE_SUBJECT_DRAWS = 999  # each shuffle repeats 180 ANOVAs
 _GAUSSIAN_KURTOSIS = 3
-_NO_TIME_SERIES = "needs the time series"
+_NOT_AVAILABLE = "needs the time series"
 
 
 class Claim(NamedTuple):
@@ -165,7 +165,7 @@ def _sample_claims(route: xr.Dataset, full_sample: bool) -> Iterator[Claim]:
         key="duration",
         claim="Mean reading time of a sentence",
         paper="5.52 s",
-        ours=f"{mean:.2f} s" if has_time_series else _NO_TIME_SERIES,
+        ours=f"{mean:.2f} s" if has_time_series else _NOT_AVAILABLE,
         rule="within 10%",
         holds=_matches(mean, 5.52, CLOSE) if full_sample else None,
     )
@@ -173,7 +173,7 @@ def _sample_claims(route: xr.Dataset, full_sample: bool) -> Iterator[Claim]:
         key="duration_range",
         claim="Shortest and longest reading time of a sentence",
         paper="1.1 s, 14.8 s",
-        ours=f"{shortest:.1f} s, {longest:.1f} s" if has_time_series else _NO_TIME_SERIES,
+        ours=f"{shortest:.1f} s, {longest:.1f} s" if has_time_series else _NOT_AVAILABLE,
         rule="each within 10%, for sentences' means over readers (our reading)",
         holds=_matches([shortest, longest], [1.1, 14.8], CLOSE) if full_sample else None,
     )
@@ -187,7 +187,7 @@ def _moment_claims(route: xr.Dataset, means: dict[str, xr.DataArray]) -> Iterato
         name: means.get(name, unknown).mean("subject") for name in ("mean", "sd", "skewness", "kurtosis")
     }
     p = pd.Series({name: float(one_way(values, "channel").p) for name, values in group.items()})
-    sd_alone = f"SD: p = {_numbers([p['sd']], '.3f')}; the rest {_NO_TIME_SERIES}"
+    sd_alone = f"SD: p = {_numbers([p['sd']], '.3f')}; the rest {_NOT_AVAILABLE}"
     yield Claim(
         key="moments",
         claim="Mean, SD, skewness and kurtosis do not differ by sentiment",
@@ -201,7 +201,7 @@ def _moment_claims(route: xr.Dataset, means: dict[str, xr.DataArray]) -> Iterato
         key="skewness",
         claim="The signals are fairly symmetrical",
         paper="skewness within ±0.5",
-        ours=f"within ±{skewness:.2f}" if has_time_series else _NO_TIME_SERIES,
+        ours=f"within ±{skewness:.2f}" if has_time_series else _NOT_AVAILABLE,
         rule="every channel and class within ±0.5",
         holds=_judge(skewness, skewness < 0.5),
     )
@@ -211,7 +211,7 @@ def _moment_claims(route: xr.Dataset, means: dict[str, xr.DataArray]) -> Iterato
         key="kurtosis",
         claim="The tails are thinner than a Gaussian's",
         paper="kurtosis below 3",
-        ours=f"{kurtosis} (excess: {low:.2f} to {high:.2f})" if has_time_series else _NO_TIME_SERIES,
+        ours=f"{kurtosis} (excess: {low:.2f} to {high:.2f})" if has_time_series else _NOT_AVAILABLE,
         rule="below 3 on the scale on which a Gaussian has 3",
         holds=_judge(high, high < 0),
     )
