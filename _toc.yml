@@ -29,6 +29,12 @@ parts:
   - caption: Course
     chapters:
       - file: book/instructors
+      - file: book/slides/index
+        sections:
+          - file: book/slides/class-1
+          - file: book/slides/class-2
+          - file: book/slides/class-3
+          - file: book/slides/class-4
       - file: notebooks/labs/01_write_dfa
       - file: notebooks/labs/02_estimate_h
       - file: notebooks/labs/03_false_positive

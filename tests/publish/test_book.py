@@ -3,7 +3,7 @@
 import re
 import subprocess
 import sys
-from itertools import cycle
+from itertools import accumulate, cycle
 
 import mne
 import nbformat
@@ -21,6 +21,27 @@ from zucolib.publish.sources import copy_sources
 
 NOTEBOOKS = sources_dir() / "notebooks"
 AWKWARD = ["<b>x</b>", "../x", "{{x}}", "=1+1", "$a$ *b* --"]
+PROJECTOR = {"width": 1280, "height": 720}
+# What is wrong with a slide, with its answers shown.
+SLIDE_FAULTS = """number => {
+    Reveal.slide(number, 0, Infinity);
+    const slide = Reveal.getCurrentSlide(), frame = slide.getBoundingClientRect(), faults = [];
+    if (frame.left < -1 || frame.top < -1 || frame.right > innerWidth + 1 || frame.bottom > innerHeight + 1)
+        faults.push("off the screen");
+    for (const box of [slide, ...slide.querySelectorAll(".zuco-table, pre")])
+        if (box.scrollHeight > box.clientHeight + 1 || box.scrollWidth > box.clientWidth + 1)
+            faults.push("too full");
+    for (const figure of slide.querySelectorAll(".zuco-figure")) {
+        if (!figure.querySelector(".main-svg :is(.trace, .hm)")) faults.push("an empty figure");
+        const edge = figure.getBoundingClientRect();
+        for (const text of figure.querySelectorAll(".gtitle, .legendtext, [class^=g-x] text")) {
+            const size = parseFloat(getComputedStyle(text).fontSize) * Reveal.getScale();
+            if (size < 16) faults.push(`too small: ${text.textContent}`);
+            if (text.getBoundingClientRect().bottom > edge.bottom + 1) faults.push("cut off");
+        }
+    }
+    return faults;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -39,11 +60,19 @@ def site(tmp_path_factory):
 
 
 def pages(site):
-    """All but the redirect, the search pages and the theme's templates."""
+    """All but the decks, the redirect, the search pages and the theme's templates."""
     inside = [
         path for folder in ("book", "notebooks", "subjects") for path in (site / folder).rglob("*.html")
     ]
-    return sorted([*inside, site / "paper.html", site / "playground.html"])
+    return sorted([*inside, site / "paper.html", site / "playground.html", site / "slides" / "index.html"])
+
+
+def decks(site):
+    return [site / "slides" / f"class-{number}.html" for number in (1, 2, 3, 4)]
+
+
+def parse(path):
+    return BeautifulSoup(path.read_text("utf-8"), "html.parser")
 
 
 def text_of(path):
@@ -122,11 +151,14 @@ def test_the_reader_can_pick_a_subject_and_meets_the_result_before_any_code(site
 
 
 def test_no_section_is_dead_and_every_link_lands_on_its_anchor(site):
-    parsed = {path: BeautifulSoup(path.read_text("utf-8"), "html.parser").article for path in pages(site)}
+    parsed = {path: parse(path).article for path in pages(site)}
+    parsed |= {path: parse(path).body for path in decks(site)}
     anchors = {path: {own["id"] for own in page.select("[id]")} for path, page in parsed.items()}
     for path, page in parsed.items():
         for notice in page.select(".zuco-notice"):
-            assert not re.search("This needs|known truth|cannot show|does not carry", notice.text), path
+            assert not re.search(
+                "This needs|known truth|cannot show|does not carry|shows nothing", notice.text
+            ), path
         for link in page.select('a[href]:not([href^="http"])'):
             address, _, anchor = link["href"].partition("#")
             target = (path.parent / address).resolve() if address else path
@@ -156,6 +188,45 @@ def test_the_line_up_keeps_its_secret_until_asked_and_follows_the_theme(site, br
         assert figure.evaluate("box => box._fullLayout.paper_bgcolor") == "white" and problems == []
 
 
+def test_every_slide_fits_and_its_figures_are_drawn_legibly(site, browser):
+    for deck in decks(site):
+        with visit(browser, deck, PROJECTOR) as (page, problems):
+            count = page.evaluate("Reveal.getTotalSlides()")
+            faults = {number + 1: page.evaluate(SLIDE_FAULTS, number) for number in range(count)}
+            assert 15 <= count <= 20 and not any(faults.values()), (deck, faults)
+            assert page.locator(".zuco-figure.drawn").count() >= 5, deck
+            assert page.locator(".math:not(:has(mjx-container svg)), [data-mjx-error]").count() == 0, deck
+            assert problems == [], deck
+
+
+def test_a_slide_has_the_chapters_own_figure_with_its_stamp_and_slider(site, browser):
+    chapter = parse(site / "notebooks" / "00_what_is_dfa.html")
+    slide = parse(decks(site)[0]).select_one("#step-4-repeat-at-other-scales")
+    assert slide.script.string == chapter.select_one(".tag_slide-four-steps script").string
+    with visit(browser, decks(site)[0], PROJECTOR) as (page, problems):
+        for _ in range(3):
+            page.keyboard.press("Space")
+        figure = page.locator("section.present .zuco-figure")
+        assert figure.locator(".gtitle").text_content() == "Simulated data"
+        panels = [area.bounding_box() for area in figure.locator(".nsewdrag").all()]
+        assert len({panel["x"] for panel in panels}) == 3 and len({panel["y"] for panel in panels}) == 1
+        rail = figure.locator(".slider-rail-touch-rect").bounding_box()
+        page.mouse.click(rail["x"] + rail["width"] - 10, rail["y"] + 10)
+        figure.get_by_text("Scale n: 256").wait_for()
+        assert problems == []
+
+
+def test_the_slides_minutes_add_up_to_each_activity_of_the_plan(site):
+    guide = parse(site / "book" / "instructors.html").article
+    for deck, plan in zip(decks(site), guide.select("section[id^=class-]"), strict=True):
+        assert plan.select_one(f'a[href="../slides/{deck.name}"]')
+        planned = list(accumulate(int(cell.text) for cell in plan.select("td:first-child")))
+        slides = parse(deck).select("section")
+        timed = list(accumulate(int(slide["data-timing"]) / 60 for slide in slides))
+        assert set(planned) <= set(timed) and planned[-1] == timed[-1] == 120, deck
+        assert all(slide.select("aside.notes p") for slide in slides), deck
+
+
 def test_a_chapter_runs_alone_under_plain_papermill(tmp_path, empty_cache):
     out = tmp_path / "out.ipynb"
     run = [sys.executable, "-m", "papermill", NOTEBOOKS / "04_dfa.ipynb", out, "-p", "subject", "sim03"]
@@ -170,7 +241,9 @@ def copy_for_another_study(folder):
     for path in folder.rglob("*.ipynb"):
         if not {"study", "subject"} & set(execute.defaults(execute.read(path))):
             notebook = nbformat.read(path, 4)
-            notebook.cells = [cell for cell in notebook.cells if cell.cell_type != "code"]
+            for cell in notebook.cells:
+                if cell.cell_type == "code":
+                    cell.source = "pass"  # the slides ask for some by their tags
             nbformat.write(notebook, path)
     return folder
 
@@ -184,6 +257,8 @@ def test_a_book_of_awkward_recordings_keeps_names_as_text(tmp_path, browser):
     raw.apply_function(lambda x: 0 * x, picks="c").save(raw.filenames[0], overwrite=True, verbose="error")
     copy = copy_for_another_study(tmp_path / "copy")
     zucolib_here("build", manifest, "--out", tmp_path, "--jobs", 1, cwd=copy)
+    for path in decks(tmp_path / "html"):
+        assert not re.search(rf"<b>x|<i>{{|b<u>|{tmp_path.name}", path.read_text("utf-8")), path
     for path in pages(tmp_path / "html"):
         html = path.read_text("utf-8")
         assert not re.search(rf"<b>x|<i>{{|b<u>|output stderr|{tmp_path.name}", html), path

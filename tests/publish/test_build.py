@@ -7,6 +7,7 @@ import zipfile
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from toy import write_manifest, zucolib, zucolib_here
 
@@ -19,6 +20,29 @@ from zucolib.publish.sources import copy_sources, find_sources, source_files
 TOC = """format: jb-book
 root: book/intro
 chapters: [file: notebooks/01_one, file: notebooks/02_two, file: book/manual/running]
+"""
+DECK = """# A talk
+
+## First
+
+```{from-book} NAME
+```
+
+:::{notes} 3
+Say this.
+:::
+
+---
+
+## Second
+
+### A part
+
+```{from-book} silent
+```
+
+:::{notes} MINUTES
+:::
 """
 
 
@@ -38,6 +62,8 @@ def copy(tmp_path_factory):
     count = (f"open({str(folder / 'runs')!r}, 'a').write('.')", "remove-cell")
     write(folder / "book" / "intro.ipynb")
     one = [("print('for', subject); leak = 1", "subject-page"), ("print('group' * 2)", "group-only")]
+    one += [("print(6 * 7)", "slide-answer"), ("pass", "slide-silent")]
+    one += [("1", "slide-twice"), ("2", "slide-twice")]
     write(folder / "notebooks" / "01_one.ipynb", parameters, count, *one)
     write(folder / "notebooks" / "02_two.ipynb", parameters, ("assert 'leak' not in dir()",))
     (folder / "book" / "manual").mkdir()
@@ -91,6 +117,29 @@ def test_an_edited_module_runs_again_and_a_notebook_outside_the_contents_never(c
         (other / "notebooks" / "mine.py").write_text(f"print('said {word}')")
         build(other)
         assert f"said {word}" in (other / "_build/html/notebooks/02_two.html").read_text("utf-8")
+
+
+def test_a_deck_is_edited_without_running_a_notebook_and_its_mistakes_are_named(copy, tmp_path):
+    assert not list((copy / "_build/html").rglob("reveal*")) and not (copy / "_build/html/slides").exists()
+    other = shutil.copytree(copy, tmp_path / "other")
+    (other / "_toc.yml").write_text(TOC.replace("]", ", file: book/slides/talk]"))
+    (other / "book/slides").mkdir()
+    deck = other / "book/slides/talk.md"
+    deck.write_text(DECK.replace("NAME", "answer").replace("MINUTES", "4"))
+    build(other)
+    page = BeautifulSoup((other / "_build/html/slides/talk.html").read_text("utf-8"), "html.parser")
+    _, first, second = page.select("section")
+    assert first.pre.text.strip() == "42" and first.a["href"] == "../notebooks/01_one.html"
+    assert "shows nothing in this build" in second.text and "A part" in second.text
+    assert "4 min: from minute 3 to 7" in second.aside.text and second["data-timing"] == "240"
+
+    runs, site = (copy / "runs").read_text(), pages(other / "_build/html")
+    mistaken = DECK.replace("NAME", "anwser").replace("MINUTES", "soon").replace("silent", "twice")
+    deck.write_text(mistaken)
+    message = build(other, expect=2).stderr
+    assert "book/slides/talk.md:5" in message and "names on offer are: answer, silent, twice." in message
+    assert "whole minutes" in message and "Several cells have the tag slide-twice" in message
+    assert (runs, site) == ((copy / "runs").read_text(), pages(other / "_build/html"))
 
 
 def test_only_the_books_own_notebooks_share_a_kernel(tmp_path):

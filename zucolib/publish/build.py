@@ -264,4 +264,8 @@ def _render(stage: Path) -> None:
         causes = [
             line for line in log.splitlines() if re.search(r"WARNING|ERROR|CRITICAL|\w+Error: \S", line)
         ]
+        if causes and all(cause.startswith("book/slides/") for cause in causes):
+            raise UserError(
+                "Mend the slides, and build again. No notebook is run twice.\n" + "\n".join(causes)
+            )
         raise BuildError("jupyter-book could not render the pages:\n" + ("\n".join(causes) or log[-2000:]))

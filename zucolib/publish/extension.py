@@ -14,31 +14,38 @@ from sphinx.application import Sphinx
 from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.util.fileutil import copy_asset_file
 
-from zucolib.publish import _apparatus
+from zucolib.publish import _apparatus, _slides
 from zucolib.publish.binder import link_prefix
 
 PLOTLY = "application/vnd.plotly.v1+json"
 _GLOSSARY = "book/glossary"
-# These pages stand at the top of the site, so that their addresses are short enough to pass on.
+# These pages, and the slides, stand at the top of the site, so that their addresses are short to pass on.
 _AT_THE_TOP = {"notebooks/paper": "paper", "book/playground": "playground"}
 
 
+def _place(page: str) -> str:
+    """Where in the site a page is written."""
+    if page.startswith(_slides.FOLDER):
+        return page.removeprefix("book/")
+    return _AT_THE_TOP.get(page, page)
+
+
 class _Builder(StandaloneHTMLBuilder):
-    """Sphinx's HTML builder, but for the places of the pages in `_AT_THE_TOP`."""
+    """Sphinx's HTML builder, but for the pages that `_place` moves."""
 
     def get_target_uri(self, docname: str, typ: str | None = None) -> str:
-        return super().get_target_uri(_AT_THE_TOP.get(docname, docname), typ)
+        return super().get_target_uri(_place(docname), typ)
 
     def get_outfilename(self, pagename: str) -> str:
-        return super().get_outfilename(_AT_THE_TOP.get(pagename, pagename))
+        return super().get_outfilename(_place(pagename))
 
     def dump_search_index(self) -> None:
         """The search page makes its links from the names in this index."""
         super().dump_search_index()
         index = Path(self.outdir, self.searchindex_filename)
         text = index.read_text("utf-8")
-        for name, place in _AT_THE_TOP.items():
-            text = text.replace(f'"{name}"', f'"{place}"')
+        for page in self.env.found_docs:
+            text = text.replace(json.dumps(page), json.dumps(_place(page)))
         index.write_text(text, "utf-8")
 
 
@@ -90,7 +97,7 @@ def _add_apparatus(app: Sphinx, page: str, template: str, context: dict[str, Any
         return
     body = BeautifulSoup(context["body"], "html.parser")
     prefix = _apparatus.number_prefix(page)
-    if page != "book/intro":  # a landing page's one figure needs no number
+    if page != "book/intro" and not _slides.is_deck(page):  # their figures need no numbers
         _apparatus.number_figures(body, prefix)
         _apparatus.link_numbers(body)
     cited = {citation.key for citation in app.env.domaindata["cite"]["citations"]}
@@ -139,6 +146,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("zucolib_binder", None, "html", [str])
     app.add_css_file("book.css")
     app.setup_extension("zucolib.publish._playground")
+    app.setup_extension("zucolib.publish._slides")
     app.add_builder(_Builder, override=True)
     app.connect("config-inited", _configure)
     app.connect("doctree-read", _lift_result)
