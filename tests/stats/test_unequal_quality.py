@@ -22,6 +22,7 @@ def caveat(values, **options):
     return zl.stats.test(values, draws=19, **options).caveat
 
 
+@pytest.mark.filterwarnings("ignore:The fit starts")
 def test_hum_in_one_group_reaches_every_measure_that_it_can_move(tmp_path, capsys):
     ages = {"age": {f"s{n}": (str(n),) for n in range(12)}}
     study = in_patients(lambda x, number: hum(x), seconds=20, variables=ages)

@@ -15,8 +15,9 @@ from zucolib.errors import UserError
 from zucolib.plots import _sections
 from zucolib.plots._headline import show_headline
 from zucolib.plots.page import Page
-from zucolib.plots.paragraph import _paragraph, _references
+from zucolib.plots.paragraph import _cautions, _paragraph, _references
 from zucolib.plots.signals import signal_quality
+from zucolib.plots.text import plain
 from zucolib.stats._association import checked_variables
 from zucolib.stats._inquiry import EXPONENT, Inquiry, Outcome, read_stored
 
@@ -133,8 +134,8 @@ class Report:
     def _quality(self) -> None:
         page, results = self.page, self._inquiry.results
         page.say(
-            "Mains hum and movements can swamp any measure. Hum, outlying trials or a repeated recording "
-            "drew a warning in {count} of {total:#subject}.",
+            "Mains hum and movements can swamp any measure. Judged file by file, hum, outlying trials or a "
+            "repeated recording drew a warning in {count} of {total:#subject}.",
             count=results.warnings.subject.nunique(),
             total=results.quality.subject.nunique(),
         )
@@ -147,8 +148,8 @@ class Report:
     def _methods(self) -> None:
         text = _paragraph(self._inquiry, self._inquiry.draws)
         self.page.box("{text}", "source", text=text)
-        for reference in _references(text):
-            self.page.box("{reference}", "caption", reference=reference)
+        self.page.box("{text}", text=_cautions(self._inquiry))
+        self.page.say("\n".join(f"- {plain(reference)}" for reference in _references(text)))
 
 
 def _measured(results: Results, asked: Any, stored: dict[str, Any]) -> list[Outcome]:

@@ -228,7 +228,8 @@ def _show_differences(page: Page, inquiry: Inquiry, outcome: Outcome, band: str 
                 change.transpose(..., "channel") if change.ndim > 1 else change.expand_dims(groups=[label])
             )
             caption = "The difference between the groups, on average over the conditions."
-            _show_map(page, panels, f"{name}, {label}", caption, _passes(tested, band))
+            title = f"{name}, {label}" if change.ndim > 1 else f"difference in {name}"
+            _show_map(page, panels, title, caption, _passes(tested, band))
 
 
 def _changes(values: xr.DataArray, inside_groups: bool) -> dict[str, xr.DataArray]:

@@ -21,6 +21,7 @@ from zucolib.stats._values import groups_of
 from zucolib.stats.study import differences
 
 _JITTER = 0.1  # of the distance between conditions
+_WIDEST_LABEL = 40  # letters in a line, on a phone
 _HOVER = "%{customdata}: %{y:.4g}<extra></extra>"
 
 
@@ -61,9 +62,9 @@ def _with_gaps(values: xr.DataArray, gaps: xr.Dataset | None) -> go.Figure:
     if gaps is None or not gaps.sizes["comparison"]:
         fig = panels(1, 1, height=400)
     else:
-        below = 55 * gaps.sizes["comparison"] + 15
+        below = 62 * gaps.sizes["comparison"] + 15
         height = 500 + below
-        fig = panels(2, 1, height=height, row_heights=[320, below], vertical_spacing=85 / height)
+        fig = panels(2, 1, height=height, row_heights=[320, below], vertical_spacing=100 / height)
         _add_gaps(fig, gaps, title)
         stamped(fig, gaps)
     _add_dots(fig, values)
@@ -115,7 +116,8 @@ def _add_dots(fig: go.Figure, values: xr.DataArray) -> None:
         )  # fmt: skip
     fig.update_xaxes(
         tickvals=list(range(len(names))), ticktext=[name.replace(", ", ",\n") for name in names],
-        range=[-0.5, len(names) - 0.5], showgrid=False, title_text="condition", row=1,
+        range=[-0.5, len(names) - 0.5], showgrid=False, tickangle=0, tickfont_size=12,
+        title_text="condition", row=1,
     )  # fmt: skip
 
 
@@ -130,16 +132,18 @@ def _add_gaps(fig: go.Figure, gaps: xr.Dataset, title: str) -> None:
     )  # fmt: skip
     for row, name, size in zip(rows, gaps.comparison.values, sizes, strict=True):
         label = f"{name}: d = {size:.2f}" if np.isfinite(size) else str(name)
+        if len(label) > _WIDEST_LABEL:
+            label = label.replace(" minus ", "\nminus ", 1)
         fig.add_annotation(
             text=label, x=0, xref="x2 domain", xanchor="left", y=row - 0.1, yref="y2", yanchor="bottom",
-            showarrow=False, font_size=12,
+            showarrow=False, font_size=12, align="left",
         )  # fmt: skip
     reach = 1.1 * np.nanmax(np.abs([low, high, estimate]), initial=1e-12)
     fig.update_xaxes(
         title_text=f"difference in {title}", range=[-reach, reach], zeroline=True, zerolinecolor=GREY,
         showgrid=False, row=2,
     )  # fmt: skip
-    fig.update_yaxes(visible=False, range=[len(rows) - 0.6, -0.7], row=2)
+    fig.update_yaxes(visible=False, range=[len(rows) - 0.7, -0.8], row=2)
 
 
 def by_variable(values: xr.DataArray, name: str) -> go.Figure:

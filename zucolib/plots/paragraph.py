@@ -3,7 +3,6 @@
 import platform
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import xarray as xr
 
 from zucolib.analysis.cache import versions
@@ -11,7 +10,7 @@ from zucolib.analysis.results import Results
 from zucolib.analysis.scales import band_of
 from zucolib.formats.names import some
 from zucolib.plots.text import counted
-from zucolib.stats._inquiry import EXPONENT, Inquiry, Outcome
+from zucolib.stats._inquiry import EXPONENT, Answer, Inquiry, Outcome
 from zucolib.stats._verdicts import sentences
 from zucolib.stats.study import DRAWS
 
@@ -24,6 +23,12 @@ _FROM_SIGNAL = (
     "For each trial and channel we computed the fluctuation function F(n) of first-order detrended "
     "fluctuation analysis (DFA; Peng et al., 1994), in windows without overlap"
 )
+_QUESTIONS = {
+    "conditions": "between conditions",
+    "groups": "between groups",
+    "interaction": "in the interaction",
+    "relate": "in the correlation",
+}
 # By the words that cite them.
 _REFERENCES = {
     "Hardstone et al., 2012": (
@@ -69,7 +74,7 @@ def methods(
     measures: Sequence[xr.DataArray] = (),
     relate: Sequence[str] = (),
 ) -> str:
-    """Plain text on how a study was analysed and tested, followed by its references.
+    """Plain text on how a study was analysed and tested, then any cautions, and its references.
 
     Parameters
     ----------
@@ -84,8 +89,9 @@ def methods(
     """
     asked = [] if exponents is None else [Outcome(EXPONENT, exponents)]
     asked += [Outcome(str(values.name), values) for values in measures]
-    text = _paragraph(Inquiry(results, asked, [relate] if isinstance(relate, str) else relate, _FEW), DRAWS)
-    return "\n\n".join([text, *_references(text)])
+    inquiry = Inquiry(results, asked, [relate] if isinstance(relate, str) else relate, _FEW)
+    text = _paragraph(inquiry, DRAWS)
+    return "\n\n".join(filter(None, [text, _cautions(inquiry), *_references(text)]))
 
 
 def _references(text: str) -> list[str]:
@@ -213,26 +219,50 @@ def _name(outcome: Outcome) -> str:
     )
 
 
+def _answers(inquiry: Inquiry) -> Iterator[tuple[str, Outcome, Answer]]:
+    """Each question, with each measure that has values and its answer."""
+    for question in inquiry.questions:
+        for outcome in _with_values([*inquiry.asked, inquiry.log_f]):
+            yield question, outcome, inquiry.answer(outcome, question)
+    for variable in inquiry.relate:
+        for outcome in _with_values(inquiry.related):
+            yield "relate", outcome, inquiry.answer(outcome, "relate", variable)
+
+
+def _with_values(outcomes: list[Outcome]) -> list[Outcome]:
+    return [outcome for outcome in outcomes if outcome.values.notnull().any()]
+
+
+def _cautions(inquiry: Inquiry) -> str:
+    """The tests' caveats and limits, each said once. They are for the author, and so stand apart."""
+    parts, said = [], set()
+    for question, outcome, answer in _answers(inquiry):
+        if isinstance(answer, str):
+            continue
+        own = sentences(answer.caveat) + ([] if question == "relate" else sentences(answer.limits))
+        if new := [sentence for sentence in dict.fromkeys(own) if sentence not in said]:
+            said.update(new)
+            parts.append(f"For {_name(outcome)}, {_QUESTIONS[question]}: {' '.join(new)}")
+    return " ".join(["Cautions to mend or to report.", *parts]) if parts else ""
+
+
 def _tests(inquiry: Inquiry, draws: int) -> Iterator[str]:
-    """Measures that were tested in the same way share a sentence. The caveats follow the tests."""
-    outcomes = [own for own in [*inquiry.asked, inquiry.log_f] if own.values.notnull().any()]
+    """Measures that were tested in the same way share a sentence."""
+    outcomes = _with_values([*inquiry.asked, inquiry.log_f])
+    is_single_recording = inquiry.results.F.isel(channel=0, scale=0).size == 1
     names_by_test: dict[str, list[str]] = {}
-    untested, cautions = [], []
-    for question, variable in [(own, "") for own in inquiry.questions] + [
-        ("relate", name) for name in inquiry.relate
-    ]:
-        for outcome in outcomes:
-            if question == "relate" and not any(outcome is own for own in inquiry.related):
-                continue
-            answer = inquiry.answer(outcome, question, variable)
-            if isinstance(answer, xr.Dataset):
-                names_by_test.setdefault(_test_in_words(answer, question), []).append(_name(outcome))
-                cautions += sentences(answer.caveat) + sentences(answer.limits)
-            elif question == "conditions" and np.prod(outcome.values.shape[:2]) > 1:
-                untested += [f"For {_name(outcome)}, the conditions were not tested.", *sentences(answer)]
+    remarks = []
+    for question, outcome, answer in _answers(inquiry):
+        if isinstance(answer, xr.Dataset):
+            names_by_test.setdefault(_test_in_words(answer, question), []).append(_name(outcome))
+            if question == "relate":  # its limits count who was left out
+                remarks += sentences(answer.limits)
+        elif question == "conditions" and not is_single_recording:
+            remarks += [f"For {_name(outcome)}, the conditions were not tested.", *sentences(answer)]
     for test, names in names_by_test.items():
-        yield f"For {' and '.join(names)}, {test}."
-    yield from untested
+        listed = f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+        yield f"For {listed}, {test}."
+    yield from remarks
     if not names_by_test:
         return
     yield (
@@ -246,7 +276,6 @@ def _tests(inquiry: Inquiry, draws: int) -> Iterator[str]:
             "Means over channels are given with uncorrected 95% intervals over subjects, from the paired t "
             "test or between groups from Welch's, and with Cohen's d (for paired values, d_z)."
         )
-    yield from cautions
 
 
 def _pairs(inquiry: Inquiry) -> Iterator[str]:
