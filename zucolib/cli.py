@@ -170,7 +170,7 @@ def download(name: str, subjects: str | None) -> None:
 
 @main.command()
 @click.argument("folder", metavar="DIR", type=_FOLDER)
-@click.option("--instructor/--student", help="With the labs' solutions, or without (the default).")
+@click.option("--instructor/--student", help="With the labs' solutions, and their form for nbgrader.")
 def init(folder: Path, instructor: bool) -> None:
     """Make an editable copy of the book's sources."""
     from zucolib.publish import sources

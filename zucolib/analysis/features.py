@@ -18,6 +18,7 @@ from zucolib.analysis.preprocess import filtered, referenced
 from zucolib.analysis.scales import scales_at
 from zucolib.analysis.settings import MIN_CHANNELS_TO_AVERAGE, Settings
 from zucolib.errors import UserError
+from zucolib.formats._off_scalp import off_scalp_of
 from zucolib.fractal import fluctuation
 from zucolib.fractal.response import POWER_PER_SQUARED_ENVELOPE, approximate_fluctuation, band_weights
 from zucolib.studies import Recording, Study, Trial
@@ -126,6 +127,7 @@ class _FeatureCollector:
         self.landmarks = Landmarks(study.sfreq)
         self.example = np.empty((len(study.channels), 0))
         self.example_condition = ""
+        self.example_off_scalp: dict[str, np.ndarray] = {}  # the ears or mastoids that are its reference
 
     def add(self, recording: Recording) -> list[str]:
         """Measure a recording. Returns, for each of its trials, the reason if it is left out."""
@@ -151,12 +153,15 @@ class _FeatureCollector:
         return [found.left_out for found in outcomes]
 
     def _from_signal(self, recording: Recording) -> list[_Found]:
-        study, shortest = self.study, self.settings.shortest_trial
+        study = self.study
+        shortest = self.settings.shortest_trial * study.sfreq - 1e-9
+        if not float(study.sfreq).is_integer():  # a second is then cut to the nearest sample
+            shortest = round(shortest)
         outcomes = [_Found(trial.left_out or TOO_SHORT) for trial in recording.trials]
         taken = {
             place: trial
             for place, trial in enumerate(recording.trials)
-            if not trial.left_out and (trial.stop - trial.start) / study.sfreq >= shortest
+            if not trial.left_out and trial.stop - trial.start >= shortest
         }
         if not taken:
             return outcomes
@@ -176,7 +181,11 @@ class _FeatureCollector:
         if self.example.shape[1] < min(4 * sfreq, trial.stop - trial.start):
             longest = round(max(EXAMPLE_SECONDS, self.settings.shortest_trial) * sfreq)
             stop = min(trial.stop, trial.start + longest)
-            self.example = np.array(recording.data[:, trial.start : stop], np.float64)
+            samples = recording.data[:, trial.start : stop]
+            self.example = np.array(samples, np.float64)
+            if electrode := off_scalp_of(samples):
+                names = [name for name in self.settings.reference.split(",") if name in self.study.off_scalp]
+                self.example_off_scalp = {name: electrode(name).copy() for name in names}
             self.example_condition = trial.condition
 
     def entry(self) -> xr.Dataset:
@@ -199,6 +208,10 @@ class _FeatureCollector:
         }
         for (name, units), values in zip(MOMENTS.items(), np.stack(self.moments, axis=1), strict=True):
             variables[name] = ("trial", "channel"), values, {"units": units}
+        if self.example_off_scalp:
+            rows = np.array(list(self.example_off_scalp.values()))
+            variables["example_off_scalp"] = ("off_scalp", "time"), rows, in_microvolts
+            attrs["off_scalp"] = json.dumps(list(self.example_off_scalp))
         if self.quality:
             variables["quality"] = (
                 ("measured_trial", "channel", "measure"),

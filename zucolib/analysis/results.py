@@ -21,6 +21,7 @@ from zucolib.analysis.preprocess import preprocess
 from zucolib.analysis.quality import judge, table
 from zucolib.analysis.settings import Settings, positive, why_not_average
 from zucolib.errors import Unsupported
+from zucolib.formats._off_scalp import with_off_scalp
 from zucolib.studies import Study, open_study
 from zucolib.studies.study import Subjects
 
@@ -91,7 +92,14 @@ class Results:
             raise Unsupported(NO_TIME_SERIES)
         settings = replace(self.settings, **changes).resolve(self.study)
         picked = self.example.sel(channel=list(settings.channels))
-        return picked.copy(data=preprocess(self.example.values, self.study, settings))
+        samples = self.example.values
+        if all(
+            name in self.example.coords
+            for name in settings.reference.split(",")
+            if name in self.study.off_scalp
+        ):
+            samples = with_off_scalp(samples, lambda name: self.example[name].values)
+        return picked.copy(data=preprocess(samples, self.study, settings))
 
     @cached_property
     def moments(self) -> xr.Dataset:
@@ -272,9 +280,16 @@ def _joined_trials(study: Study, parts: list[xr.Dataset], kept: pd.DataFrame) ->
 
 
 def _example(study: Study, subject: str, features: xr.Dataset) -> xr.DataArray:
+    coords: dict[str, Any] = {
+        "channel": list(study.channels),
+        "time": np.arange(features.sizes["time"]) / study.sfreq,
+    }
+    for row, name in enumerate(json.loads(features.attrs.get("off_scalp", "[]"))):
+        coords[name] = "time", features.example_off_scalp.values[row]  # an ear that is the reference
     return xr.DataArray(
         features.example.values,
-        {"channel": list(study.channels), "time": np.arange(features.sizes["time"]) / study.sfreq},
+        coords,
+        ("channel", "time"),
         attrs={"units": "µV", "subject": subject, "condition": features.attrs["example_condition"]},
     )
 

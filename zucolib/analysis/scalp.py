@@ -15,6 +15,10 @@ def positions(montage: str, channels: Sequence[str] | None = None) -> pd.DataFra
     import mne
 
     known = mne.channels.make_standard_montage(montage).get_positions()["ch_pos"]
+    if channels is not None and montage in ("biosemi16", "biosemi32", "biosemi64"):
+        # MNE lists these caps by site, in the order of their banks of 32: A1, A2 and on.
+        banks = {f"{'AB'[index // 32]}{index % 32 + 1}": place for index, place in enumerate(known.values())}
+        known = known | banks
     names = [name for name in (known if channels is None else channels) if name in known]
     x, y, z = np.array([known[name] for name in names]).reshape(-1, 3).T
     radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)

@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
+from zucolib.analysis._notes import collected
 from zucolib.analysis.cache import cached
 from zucolib.analysis.preprocess import band_pass
 from zucolib.errors import DataWarning, UserError
@@ -212,10 +213,9 @@ def _compute(study: Study, subject: str, choices: FeatureChoices) -> xr.Dataset:
             if trial.left_out or not _usable(x).any():
                 notes[f"A trial was left out: {trial.left_out or 'no usable channel'}."] += 1
                 continue
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", DataWarning)
+            with collected() as warned:
                 values = trial_features(to_128_hz(x, study.sfreq), choices)
-            if any(warning.category is DataWarning for warning in caught):
+            if warned:
                 notes["A trial has flat stretches, which distort its fractal features."] += 1
             if any(np.isnan(array).any() for array in values.values()):
                 notes["A trial lacks the features of a channel; the training mean stands in for them."] += 1

@@ -189,6 +189,9 @@ def _rates(readable: _Readable, notes: list[str]) -> tuple[float, tuple[float, .
     if faster:
         named = some([f"{name} ({rate:g} Hz)" for name, rate in faster])
         notes.append(f"The files differ in rate. Resampled to the lowest, {sfreq:g} Hz: {named}.")
+        slowest = [file.path.name for file, header in readable if header.sfreq <= sfreq * _SAME_RATE]
+        next_rate = min(rate for _, rate in faster)
+        notes.append(f"That rate is set by {some(slowest)}. Without these, it would be {next_rate:g} Hz.")
     return sfreq, tuple(sorted({rate for _, rate in faster}))
 
 
