@@ -77,7 +77,7 @@ def subject(scratch: Path) -> None:
     from zucolib import fluctuation, open_study
     from zucolib.analysis.features import moments
     from zucolib.analysis.preprocess import Settings, preprocess
-    from zucolib.analysis.quality import hum_power, measures
+    from zucolib.analysis.quality import _span_and_hum, hum_power
 
     def timed(label: str, work: Callable[[], list]) -> list:
         work()
@@ -90,7 +90,7 @@ def subject(scratch: Path) -> None:
     settings = Settings().resolve(study)
     raw = timed("simulating 400 trials", lambda: [r.data for r in study.read("sim01") if r.data.size])
     clean = timed("reference and filter", lambda: [preprocess(x, study, settings) for x in raw])
-    timed("hum and spans", lambda: [measures(x, hum_power(x, study.sfreq, settings)) for x in clean])
+    timed("hum and spans", lambda: [_span_and_hum(x, hum_power(x, study.sfreq, settings)) for x in clean])
     timed("moments", lambda: [moments(x) for x in clean])
     timed("DFA", lambda: [fluctuation(x, range(10, 126)) for x in clean])
 

@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from zucolib.analysis._workers import run_each
 from zucolib.papers.avramidis.experiment import tables
 from zucolib.papers.avramidis.features import WINDOW, subject_features, trial_features
-from zucolib.publish.executor import run_each
 from zucolib.studies import Study, deap, open_study
 
 

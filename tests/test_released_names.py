@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import pickle
+import pkgutil
 import subprocess
 import sys
 from importlib import import_module
@@ -11,7 +12,9 @@ from importlib import import_module
 import pytest
 import released
 
-from zucolib._moved import MOVED
+import zucolib as zl
+from zucolib._moved import MOVED, RENAMED
+from zucolib.papers.quach.means import stored_means
 
 
 def public(name):
@@ -89,6 +92,16 @@ def test_an_old_path_is_the_new_module_itself():
         assert module.__name__ == module.__spec__.name == f"zucolib.{new}"
 
 
+def test_an_old_name_is_the_new_thing_itself_and_is_not_offered():
+    for path, names in RENAMED.items():
+        module = import_module(f"zucolib.{path}")
+        for old, new in names.items():
+            assert getattr(module, old) is pkgutil.resolve_name(f"zucolib.{new}")
+            assert old not in dir(module)
+        assert not hasattr(module, "never_released")
+        assert inspect.getsource(module).startswith('"""')
+
+
 def test_old_paths_work_in_every_form_of_import_and_in_pickles():
     program = """
 import zucolib.publish.checks.lab1
@@ -96,8 +109,17 @@ from zucolib.studies import download, mat
 from zucolib.analysis.design import Plan
 import zucolib.analysis.anova
 assert zucolib.analysis.anova.one_way and zucolib.publish.checks.lab1.detrend and download.fetch
+from zucolib.analysis.design import *
+from zucolib.stats.resampling import shuffled
+assert units and plan and zucolib.stats.shuffled is not shuffled
 import zucolib.course.checks.lab1
 assert zucolib.publish.checks.lab1 is zucolib.course.checks.lab1
 """
     subprocess.run([sys.executable, "-c", program], check=True)
     assert pickle.loads(b"czucolib.analysis.design\nPlan\n.") is import_module("zucolib.stats.design").Plan
+
+
+def test_an_answer_stored_under_an_old_name_is_found(tmp_path):
+    means = stored_means(folder=released.unpack(released.SECOND, tmp_path) / "book" / "findings")
+    stored = means.answers["shuffled(pair=E33-E122, draws=1000, seed=1)"]
+    assert zl.stats.false_alarms_p(means, ("E33", "E122")).p.equals(stored.p)

@@ -175,7 +175,13 @@ def test_an_entry_is_the_netcdf_that_xarray_would_write_and_read(tmp_path):
 
 @pytest.mark.parametrize(
     "module",
-    ["analysis._measure", "analysis.exponents", "analysis.results", "stats.study", "stats._association"],
+    [
+        "analysis._measure",
+        "analysis._envelope_exponents",
+        "analysis.results",
+        "stats.study",
+        "stats._association",
+    ],
 )
 def test_the_examples_hold(module):
     outcome = doctest.testmod(importlib.import_module(f"zucolib.{module}"))

@@ -11,7 +11,7 @@ from toy import band_amplitude_study, toy_study, write_eegmat, write_manifest
 
 import zucolib as zl
 from zucolib.analysis import cache, stretches
-from zucolib.analysis.exponents import request
+from zucolib.analysis._envelope_exponents import request
 from zucolib.errors import Unsupported
 from zucolib.studies import Recording, Trial
 

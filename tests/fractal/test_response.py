@@ -5,7 +5,7 @@ from scipy import signal
 
 from zucolib import fluctuation
 from zucolib.fractal.response import approximate_fluctuation, band_weights, filter_gain, frequency_response
-from zucolib.papers.quach.approximation import agreement, approximation_error, mean_envelopes
+from zucolib.papers.quach.approximation import _error_measures, approximation_error, mean_envelopes
 
 SCALES = np.array([3, 10, 38, 125])
 
@@ -58,7 +58,7 @@ def test_agreement_by_hand():
     exact = xr.DataArray(
         10.0 ** np.array([[[1], [0]], [[3], [0]]]), {"scale": [10]}, ("trial", "channel", "scale")
     )
-    found = agreement(exact, exact * xr.DataArray([100, 10], dims="channel"), np.zeros(2))
+    found = _error_measures(exact, exact * xr.DataArray([100, 10], dims="channel"), np.zeros(2))
     expected = {
         "trials": 2,
         "r": 14 / 200**0.5,

@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
+from zucolib.analysis._workers import run_each
 from zucolib.errors import UserError
-from zucolib.publish.executor import run_each
 
 ENDLESS = """
 import time
-from zucolib.publish.executor import run_each
+from zucolib.analysis._workers import run_each
 
 def work(item):
     print("started", flush=True)

@@ -6,12 +6,12 @@ from scipy import stats
 from trial_values import reading, recordings
 
 from zucolib.stats.anova import anova, min_f, one_way, paper_test, pooled_trials, repeated_measures
-from zucolib.stats.design import subject_means, units
+from zucolib.stats.design import _unit_means, subject_means
 
 
 def test_by_subject_anova_is_the_repeated_measures_anova_of_statsmodels():
     values = recordings(7, 3, band=["x", "y"])
-    ours = anova(units(values, "within_subject")).to_dataframe()
+    ours = anova(_unit_means(values, "within_subject")).to_dataframe()
     theirs = repeated_measures(subject_means(values))
     np.testing.assert_allclose(ours[["F", "df1", "df2", "p"]], theirs[["F", "df1", "df2", "p"]])
 
@@ -24,7 +24,7 @@ def test_two_conditions_give_the_paired_t_test_of_the_complete_subjects():
 
 
 def test_by_item_anova_with_blocks_and_gaps_is_least_squares():
-    observations = units(reading(items=30, blocks=3, band=["x", "y", "z"]), "item", True)
+    observations = _unit_means(reading(items=30, blocks=3, band=["x", "y", "z"]), "item", True)
     observations[[0, 4, 20], 1] = np.nan
     observations[observations.condition.values == "b", 2] = np.nan
     for band in "xyz":
@@ -68,6 +68,6 @@ def test_min_f_by_hand():
     ],
 )
 def test_no_p_value_where_none_exists(values):
-    assert anova(units(values, "within_subject")).p.isnull().all()
+    assert anova(_unit_means(values, "within_subject")).p.isnull().all()
     assert one_way(subject_means(values), "subject").p.isnull().all()
     assert repeated_measures(subject_means(values)).p.isna().all()

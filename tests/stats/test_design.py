@@ -4,7 +4,7 @@ import xarray as xr
 from trial_values import reading, recordings, trials
 
 from zucolib.errors import DataWarning, UserError
-from zucolib.stats.design import band_levels, plan, smallest_p, subject_means, units
+from zucolib.stats.design import _unit_means, band_levels, plan, smallest_p, subject_means
 from zucolib.stats.inference import compare_tests
 
 
@@ -26,7 +26,7 @@ def test_item_units_are_means_of_block_centred_trials_that_skip_gaps():
     expected = table.groupby("item").agg(
         y=("y", "mean"), block=("block", "first"), label=("condition", "first")
     )
-    found = units(values, "item", True)
+    found = _unit_means(values, "item", True)
     np.testing.assert_allclose(found, expected.y)
     assert list(found.stratum) == list(expected.block) and list(found.condition) == list(expected.label)
 
@@ -83,7 +83,7 @@ def test_smallest_p_counts_arrangements_with_the_same_f():
 def test_items_in_different_blocks_for_different_subjects_are_shuffled_freely():
     values = reading()
     values = values.assign_coords(block=(values["item"] + values.subject) % 2)
-    assert not units(values, "item", True).stratum.any()
+    assert not _unit_means(values, "item", True).stratum.any()
     assert "only inside" not in plan(values, "items").shuffle
 
 

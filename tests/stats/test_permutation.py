@@ -9,7 +9,7 @@ from trial_values import reading, recordings
 import zucolib
 from zucolib.stats import permutation
 from zucolib.stats.anova import anova
-from zucolib.stats.design import band_levels, difference, subject_means, units
+from zucolib.stats.design import _unit_means, band_levels, difference, subject_means
 from zucolib.stats.inference import all_pairs, of_pair, pair_tests
 from zucolib.stats.permutation import histogram, pair_units, permutation_test, shuffled_curves, shuffles
 
@@ -28,7 +28,7 @@ def test_swapping_conditions_agrees_with_scipys_exact_test():
     exact = stats.permutation_test(
         subject_means(values).values.T, lambda a, b: np.mean(a - b), permutation_type="samples"
     )
-    assert permutation_test(units(values, "within_subject"), 40000).p == pytest.approx(
+    assert permutation_test(_unit_means(values, "within_subject"), 40000).p == pytest.approx(
         exact.pvalue, abs=0.008
     )
 
@@ -36,13 +36,15 @@ def test_swapping_conditions_agrees_with_scipys_exact_test():
 def test_a_perfect_separation_ties_with_its_mirror_image():
     values = recordings(4)
     values += 100 * (values.condition == "b")
-    assert permutation_test(units(values, "within_subject"), 20000).p == pytest.approx(2 / 16, abs=0.008)
+    assert permutation_test(_unit_means(values, "within_subject"), 20000).p == pytest.approx(
+        2 / 16, abs=0.008
+    )
 
 
 @pytest.mark.parametrize("chunk", [10**6, 100])
 def test_p_values_match_a_plain_loop_over_anovas(monkeypatch, chunk):
     monkeypatch.setattr(permutation, "_CHUNK", chunk)
-    observations = units(reading(run=[0, 1], band=list("xyz")), "item", True)
+    observations = _unit_means(reading(run=[0, 1], band=list("xyz")), "item", True)
     labels, real = observations.condition.values, anova(observations).F
     null = [
         anova(observations.assign_coords(condition=("unit", labels[order]))).F
@@ -63,7 +65,7 @@ def test_a_pair_uses_only_the_trials_with_both_channels():
     levels[:, 3] = np.nan
     pairs = pair_units(levels, "item", True)
     for a, b in combinations("pqrs", 2):
-        expected = units(difference(levels, a, b), "item", True)
+        expected = _unit_means(difference(levels, a, b), "item", True)
         np.testing.assert_allclose(pairs.sel(pair=f"{a}-{b}"), expected, atol=1e-6)
     family = all_pairs(levels, "items", 99)
     assert of_pair(family, "s", "p").p_family.isnull().all() and of_pair(family, "q", "p").p.notnull().all()

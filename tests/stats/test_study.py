@@ -60,7 +60,7 @@ CALLS = [
     lambda results: zl.stats.compare(results, PAIR, 19),
     lambda results: zl.stats.differences(results, PAIR),
     lambda results: zl.stats.differences(results, by="scale", mean=True).estimate,
-    lambda results: zl.stats.shuffled(results, PAIR, 19),
+    lambda results: zl.stats.false_alarms_p(results, PAIR, 19),
     lambda results: zl.stats.observations(results, PAIR),
     zl.stats.each_subject,
 ]

@@ -23,7 +23,6 @@ from zucolib.fractal import fluctuation
 from zucolib.fractal.response import POWER_PER_SQUARED_ENVELOPE, approximate_fluctuation, band_weights
 from zucolib.studies import Recording, Study, Trial
 
-MIN_TRIAL_SECONDS = Settings().shortest_trial  # at the paper's scales
 EXAMPLE_SECONDS = 20.0
 MOMENTS = {"mean": "µV", "sd": "µV", "skewness": "1", "kurtosis": "1"}
 TOO_SHORT = "too short"
@@ -55,14 +54,6 @@ class _Found(NamedTuple):
 def subject_features(study: Study, subject: str, settings: Settings) -> xr.Dataset:
     """Features of one subject, from the cache if they are there. `load` describes the variables."""
     return features_of(study, subject, settings.resolve(study))
-
-
-def is_stored(study: Study, subject: str, settings: Settings) -> bool:
-    """Whether this subject's features are in the cache."""
-    settings = settings.resolve(study)
-    if is_current(study, subject, settings):
-        return True
-    return bool(study.fetch) and not needs_files(study, subject, settings)
 
 
 def features_of(study: Study, subject: str, resolved: Settings) -> xr.Dataset:
@@ -325,7 +316,7 @@ def _of_channels(
     )
     for batch, hum in zip(batches, hums, strict=True):
         x = rows(batch)
-        measures = quality.measures(x, hum).reshape(len(batch), len(clean), -1)
+        measures = quality._span_and_hum(x, hum).reshape(len(batch), len(clean), -1)
         usable = (measures[..., 0] > 0) & moves[batch, None]
         measured[batch] = np.where(usable[..., None], measures, np.nan)
         usable &= ~(measures[..., 0] > (settings.reject or np.inf)).any(axis=1, keepdims=True)

@@ -5,9 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from zucolib.analysis.settings import MIN_CHANNELS_TO_AVERAGE as MIN_CHANNELS_TO_AVERAGE
-from zucolib.analysis.settings import Settings as Settings
-from zucolib.analysis.settings import _electrodes
+from zucolib.analysis.settings import MIN_CHANNELS_TO_AVERAGE, Settings, _electrodes
 from zucolib.errors import Unsupported, UserError
 from zucolib.formats._off_scalp import off_scalp_of
 from zucolib.formats.on_disk import OnDisk

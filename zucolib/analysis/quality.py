@@ -17,7 +17,7 @@ from zucolib.analysis.settings import Settings
 from zucolib.formats.names import some
 
 MAINS = (50, 60)  # Hz
-MEASURES = 1 + 2 * len(MAINS)  # the columns of `measures`
+MEASURES = 1 + 2 * len(MAINS)  # the columns of `_span_and_hum`
 HUM_SHARE = 0.2  # of a channel's analysed power, above which hum is warned of
 OUTLYING = 5  # times the span of the median trial
 RAISED = 0.25  # outlying trials are warned of if they raise a channel's mean F by this share,
@@ -73,7 +73,7 @@ def _design(length: int, sfreq: float, settings: Settings) -> tuple[np.ndarray, 
     return window * np.sqrt(2 / (length * window @ window)), weights, weights[0].any(axis=0)
 
 
-def measures(x: np.ndarray, hum: np.ndarray) -> np.ndarray:
+def _span_and_hum(x: np.ndarray, hum: np.ndarray) -> np.ndarray:
     """One preprocessed trial's (channel, measure), from its `hum_power`.
 
     The measures are the span in µV, each mains' power in µV², and each one's share of the trial's variance.

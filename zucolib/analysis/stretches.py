@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from zucolib.analysis._notes import collected
-from zucolib.analysis.cache import cache_path
 from zucolib.analysis.features import _Fate
 from zucolib.analysis.preprocess import filtered, referenced
 from zucolib.analysis.settings import Settings
@@ -31,8 +30,6 @@ _ROUNDING = 2  # samples that rounded onsets can leave between trials that abut
 _NEARLY = 0.99  # of the shortest length will do, as trials are rounded to whole samples
 _AT_ONCE = 2**22  # samples, so that a long recording is never copied whole
 _CYCLES = 3.0  # the length of a band's filter, as in zucolib.dfa
-
-Ledger = Sequence[Sequence[Any]]  # each trial's condition, item, block, seconds and reason for leaving out
 
 
 class FilesGone(UserError):
@@ -91,26 +88,6 @@ def stretches(trials: Sequence[Trial], left_out: Sequence[str]) -> list[tuple[st
                 own[1 + trial.start : 1 + trial.stop] = False
         found += [(condition, a, b) for a, b in np.flatnonzero(np.diff(own)).reshape(-1, 2).tolist()]
     return sorted(found, key=lambda stretch: stretch[1])
-
-
-def is_stored(study: Study, subject: str, resolved: Settings, request: Request) -> bool:
-    """Whether the cache holds this subject's entry for every band."""
-    keys = (_key(resolved, request, band) for band in request.bands)
-    return all(cache_path(study, subject, "envelope", key).exists() for key in keys)
-
-
-def envelopes_of(
-    study: Study, subject: str, resolved: Settings, request: Request
-) -> dict[Band, xr.Dataset | None]:
-    """For each band, ``F`` and ``windows`` (stretch, version, channel, scale) and the mean ``amplitude``.
-
-    The stretches have their ``seconds``, and the attribute ``conditions``. An entry is None if the files
-    that it needs were dropped: they are not downloaded again unasked.
-    """
-    from zucolib.analysis._subject import Wanted, entries_of  # which is built on this module
-
-    entries = entries_of(study, subject, Wanted(resolved, request))
-    return dict(zip(request.bands, entries, strict=True))
 
 
 def _key(settings: Settings, request: Request, band: Band) -> dict[str, Any]:

@@ -55,8 +55,8 @@ def labels(path: Path) -> list[str]:
     return _texts(signals, count, _LABEL, _LABEL_BYTES)
 
 
-def units(path: Path) -> list[str]:
-    """The unit of each signal, as it is written."""
+def _physical_dimensions(path: Path) -> list[str]:
+    """The unit of each signal, as it is written in the header's field of this name."""
     start, count, signals = _signals(path)
     if not start.startswith(b"GDF") or float(start[_GDF_VERSION]) < 1.9:
         return _texts(signals, count, _UNIT, width=8)

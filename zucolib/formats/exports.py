@@ -20,8 +20,8 @@ from zucolib.formats.export_table import read_table, unit_row
 from zucolib.formats.marks import meanings
 from zucolib.formats.names import is_electrode, scalp_channels, some, unit_of
 from zucolib.formats.openers import format_of
-from zucolib.formats.units import is_likely, microvolts
 from zucolib.fractal._recording.names import off_scalp_channels
+from zucolib.fractal._recording.units import is_likely, microvolts
 
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 _MOST_COLUMNS = 500

@@ -19,12 +19,11 @@ from zucolib.formats.eeg_file import _UNNAMED, EEGFile, Hints, Mark
 from zucolib.formats.marks import plain_name, take_marks, trigger_marks
 from zucolib.formats.names import scalp_channels, some
 from zucolib.formats.openers import EDF_FAMILY, PACKAGES, check_readable, format_of, main_file, open_source
-from zucolib.formats.units import microvolts
 from zucolib.fractal._recording.channels import projected, typed_as_eeg
 from zucolib.fractal._recording.epochs import conditions_of, overlaps_by_events
 from zucolib.fractal._recording.marks import annotated
 from zucolib.fractal._recording.names import off_scalp_channels
-from zucolib.fractal._recording.units import Unit, microvolt_factors
+from zucolib.fractal._recording.units import Unit, microvolt_factors, microvolts
 
 _BLOCK = 2**21  # samples that are read at once from a long file
 _TRIGGER = re.compile(r"(status|trig(ger)?s?|sti(m|mulus)?|markers?|events?)([\W_]*(channel|\d+))?", re.I)
@@ -278,7 +277,7 @@ def _units(path: Path, form: str, source: Any) -> dict[str, Unit]:
     """For each channel: the unit that the file states, and the volts that MNE took one of them for."""
     names = source.ch_names
     if form in EDF_FAMILY:
-        stated, extras = edf_header.units(path), source._raw_extras[0]
+        stated, extras = edf_header._physical_dimensions(path), source._raw_extras[0]
         units = [
             Unit(stated[index], float(gain))
             for index, gain in zip(extras["sel"], extras["units"], strict=False)

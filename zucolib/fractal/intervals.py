@@ -10,7 +10,8 @@ from zucolib.fractal._inputs import as_batch
 from zucolib.fractal._time import Axis
 from zucolib.fractal.dfa import fluctuation
 from zucolib.fractal.exponents import dfa_exponent, slope
-from zucolib.fractal.signals import Seed, fbm, fgn
+from zucolib.fractal.signals import fbm, fgn
+from zucolib.fractal.surrogates import Seed
 
 # Sampled motion rougher than about 1.25 reads so low that it passes for noise, so only one of the two
 # can be allowed for at a time.

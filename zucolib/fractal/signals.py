@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zucolib.fractal._checks import between, whole
-from zucolib.fractal.surrogates import Seed as Seed
-from zucolib.fractal.surrogates import phase_randomised as phase_randomised
-from zucolib.fractal.surrogates import shuffled as shuffled
+from zucolib.fractal.surrogates import Seed
 
 Size = int | tuple[int, ...]
 

@@ -30,9 +30,9 @@ from zucolib.papers.avramidis.features import (
 )
 from zucolib.papers.findings import write_findings
 from zucolib.stats import inference
+from zucolib.stats._schemes import STUDY_DRAWS
 from zucolib.stats.design import band_levels, difference, plan
 from zucolib.stats.effects import effect_sizes
-from zucolib.stats.study import DRAWS
 from zucolib.studies import Study
 from zucolib.studies.study import TRIAL_SECONDS, Subjects
 
@@ -65,7 +65,7 @@ def write(study: Study, out: Path, subjects: Subjects = "all", seed: int = 0) ->
         "credit": study.credit,
         "command": "zucolib findings PATH --out book/findings",
         "seed": seed,
-        "permutations": DRAWS,
+        "permutations": STUDY_DRAWS,
         "classifier_permutations": SWAPS,
         "inputs": results.inputs,
     }
@@ -92,8 +92,8 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
         contrasts[TIME] = rest, ("early", "late")
     families, channels = {}, []
     for name, (values, order) in contrasts.items():
-        families[name] = inference.all_pairs(values, design, DRAWS, seed)
-        by_channel = inference.each_channel(values, design, DRAWS, seed)[["F", "p", "p_family"]]
+        families[name] = inference.all_pairs(values, design, STUDY_DRAWS, seed)
+        by_channel = inference.each_channel(values, design, STUDY_DRAWS, seed)[["F", "p", "p_family"]]
         channels.append(_flat(xr.merge([_effect(values, design, order), by_channel])).assign(contrast=name))
     family = families[TASK]
     strongest = family.isel(pair=int(family.F.max("band").argmax("pair")))
@@ -102,7 +102,7 @@ def _dfa_tables(results: Results, seed: int) -> dict[str, pd.DataFrame]:
 
     tests, deltas = [], []
     for pair, chosen in pairs.items():
-        p = inference.pair_tests(F, *pair, design, sfreq, DRAWS, seed).to_dataset("test")
+        p = inference.pair_tests(F, *pair, design, sfreq, STUDY_DRAWS, seed).to_dataset("test")
         effect = _effect(difference(levels, *pair), design, results.study.conditions)
         p["family_wise"] = inference.of_pair(family, *pair).p_family
         label = {"pair": "-".join(pair)}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from zucolib.analysis._envelope_exponents import request, survey
 from zucolib.analysis.cache import FORMAT_VERSION, versions, write_netcdf
-from zucolib.analysis.exponents import request, survey
 from zucolib.analysis.results import Results, load
 from zucolib.analysis.stretches import SHORTEST, Request
 from zucolib.errors import Unsupported, UserError

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from zucolib.analysis._envelope_exponents import _survey_with_variables, request
 from zucolib.analysis._measure import averaged, entries, labelled
 from zucolib.analysis._record import record_of
 from zucolib.analysis._trial_measures import Measure, parse_measures
-from zucolib.analysis.exponents import _survey_with_variables, request
 from zucolib.analysis.results import Results
 from zucolib.errors import UserError
 from zucolib.plots import _sections

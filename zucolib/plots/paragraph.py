@@ -11,8 +11,8 @@ from zucolib.analysis.scales import band_of
 from zucolib.formats.names import some
 from zucolib.plots.text import counted
 from zucolib.stats._inquiry import EXPONENT, Answer, Inquiry, Outcome
+from zucolib.stats._schemes import STUDY_DRAWS
 from zucolib.stats._verdicts import sentences
-from zucolib.stats.study import DRAWS
 
 _FEW = 19  # draws: only the description of a test is wanted here, which does not depend on them
 _WITHOUT_SIGNAL = (
@@ -90,7 +90,7 @@ def methods(
     asked = [] if exponents is None else [Outcome(EXPONENT, exponents)]
     asked += [Outcome(str(values.name), values) for values in measures]
     inquiry = Inquiry(results, asked, [relate] if isinstance(relate, str) else relate, _FEW)
-    text = _paragraph(inquiry, DRAWS)
+    text = _paragraph(inquiry, STUDY_DRAWS)
     return "\n\n".join(filter(None, [text, _cautions(inquiry), *_references(text)]))
 
 

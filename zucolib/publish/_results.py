@@ -11,7 +11,7 @@ from zucolib.analysis._record import record_of
 from zucolib.analysis._subject import Computed, Wanted
 from zucolib.analysis.cache import _at_hand
 from zucolib.analysis.results import Results, gather
-from zucolib.publish import _tables, analyse, comparisons, exponents
+from zucolib.publish import _exponent_tables, _tables, analyse, comparisons
 from zucolib.stats import _quality
 from zucolib.stats._inquiry import EXPONENT, Inquiry, Outcome
 from zucolib.stats._verdicts import sentences
@@ -33,7 +33,7 @@ def inquiry_for(
         own.stored.clear()  # so that each entry's memory is freed once it is used
     with _at_hand(fresh):
         results = gather(study, subjects, wanted.settings)
-        asked = [exponents._outcome(results, wanted.envelopes)] if wanted.envelopes else []
+        asked = [_exponent_tables.outcome_of(results, wanted.envelopes)] if wanted.envelopes else []
         for measure in wanted.measures:
             if measure.function:
                 by_subject: Entries = {
@@ -52,7 +52,7 @@ def write_all(inquiry: Inquiry, record: dict[str, Any], folder: Path, for_report
     lines = [analyse.summary(results)]
     for outcome in inquiry.asked:
         if outcome.label == EXPONENT:
-            lines += exponents._write(inquiry, outcome, record, folder)
+            lines += _exponent_tables.write_tables(inquiry, outcome, record, folder)
     if measures := [outcome for outcome in inquiry.asked if outcome.label != EXPONENT]:
         lines += _write_measures(measures, results, record, folder)
     if inquiry.asked:

@@ -16,38 +16,11 @@ from zucolib.analysis.cache import FORMAT_VERSION, versions, write_netcdf
 from zucolib.analysis.features import needs_files
 from zucolib.analysis.results import Results
 from zucolib.analysis.settings import Settings
-from zucolib.analysis.stretches import Request
 from zucolib.errors import UserError
 from zucolib.publish._tables import with_subject_variables, write_table
 from zucolib.studies import Study
 
 _SHOWN = 10  # notes in the summary, and as many warnings
-
-
-def compute(
-    study: Study,
-    subjects: Sequence[str],
-    settings: Settings,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    drop_files: bool = False,
-) -> dict[str, Exception]:
-    """Fill the cache with what the book needs of each subject. Returns those who failed, and why."""
-    return fill_cache(study, subjects, settings.resolve(study), jobs, scheduler, drop_files)
-
-
-def fill_cache(
-    study: Study,
-    subjects: Sequence[str],
-    resolved: Settings,
-    jobs: int | None,
-    scheduler: str | None,
-    drop_files: bool,
-    envelopes: Request | None = None,
-) -> dict[str, Exception]:
-    """`compute`, for settings that are resolved already; and what the exponents of ``envelopes`` need."""
-    outcomes = _compute_all(study, subjects, Wanted(resolved, envelopes), jobs, scheduler, drop_files)
-    return {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Exception)}
 
 
 def _compute_all(

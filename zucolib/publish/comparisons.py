@@ -2,15 +2,9 @@
 
 from pathlib import Path
 
-from zucolib.analysis.results import Results
 from zucolib.publish import _tables
 from zucolib.stats._inquiry import Answer, Inquiry, Outcome
 from zucolib.stats._verdicts import limits_of, verdict
-
-
-def write(results: Results, folder: Path) -> list[str]:
-    """Write the tests of F. One that cannot be made has one row, which says why. Returns summary lines."""
-    return _write_of_f(Inquiry(results), folder)
 
 
 def _write_of_f(inquiry: Inquiry, folder: Path) -> list[str]:

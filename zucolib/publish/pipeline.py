@@ -9,13 +9,13 @@ from typing import Any
 
 import click
 
+from zucolib.analysis._envelope_exponents import request
 from zucolib.analysis._options import OPTIONS
 from zucolib.analysis._subject import Wanted
 from zucolib.analysis._trial_measures import parse_measures
-from zucolib.analysis.exponents import request
 from zucolib.analysis.settings import Settings, positive
 from zucolib.errors import UserError
-from zucolib.publish import _results, analyse, exponents, folders
+from zucolib.publish import _exponent_tables, _results, analyse, folders
 from zucolib.publish.faults import explain, is_full_disk
 from zucolib.stats._association import checked_variables
 from zucolib.studies import Study, is_named, open_study
@@ -145,7 +145,7 @@ def _tell(text: str) -> None:
 
 def _questions(wanted: Wanted, variables: list[str]) -> dict[str, Any]:
     """What was asked beyond F, as papermill and the provenance take it."""
-    questions = exponents.parameters(wanted.envelopes)
+    questions = _exponent_tables.parameters(wanted.envelopes)
     if wanted.measures:
         questions["measure"] = [measure.label for measure in wanted.measures]
     if variables:

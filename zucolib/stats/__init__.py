@@ -10,8 +10,8 @@ __all__, __getattr__, __dir__ = _lazy.offer(
         "calibration": "calibrate",
         "design": "band_levels",
         "effects": "effect_sizes",
-        "exponents": "compare_exponents",
         "inference": "each_channel",
-        "study": "compare differences each_subject interaction observations shuffled strongest test",
+        "study": "compare compare_exponents differences each_subject false_alarms_p interaction observations "
+        "strongest test",
     },
 )

@@ -13,11 +13,11 @@ from zucolib.analysis.results import Means, Results, described
 from zucolib.errors import Unsupported, UserError
 from zucolib.formats.names import some
 from zucolib.stats import _quality, _review
+from zucolib.stats._schemes import STUDY_DRAWS
 from zucolib.stats._values import Values, groups_of, unpacked, without_labels_of
 from zucolib.stats.anova import NO_VARIANCE, patterns
 from zucolib.stats.caveats import with_caveat
 from zucolib.stats.design import ALPHA, band_levels, codes, group_means, subject_means
-from zucolib.stats.study import DRAWS
 
 _FEWEST = 5  # subjects: four can be ordered in too few ways for p ≤ 0.05
 _TIE = 1e-9  # an order that gives the same r must count as equal, despite rounding
@@ -25,7 +25,7 @@ _AT_ONCE = 200  # measures
 _METHOD = "Spearman's rank correlation, tested by permuting the variable over subjects"
 
 
-def association(values: Values | Results, name: str, draws: int = DRAWS, seed: int = 0) -> xr.Dataset:
+def association(values: Values | Results, name: str, draws: int = STUDY_DRAWS, seed: int = 0) -> xr.Dataset:
     """Spearman's correlation over subjects, between a measure and a subject variable.
 
     Each condition has its own correlation. Groups are pooled, and a caveat says so if they differ in both

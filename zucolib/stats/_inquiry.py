@@ -17,8 +17,9 @@ from zucolib.analysis.results import Results
 from zucolib.errors import Unsupported
 from zucolib.files import text_digest
 from zucolib.stats._association import association, mean_log_f
+from zucolib.stats._schemes import STUDY_DRAWS
 from zucolib.stats._values import mean_over_channels
-from zucolib.stats.study import DRAWS, differences, interaction, test
+from zucolib.stats.study import differences, interaction, test
 
 STORED = "report.json"  # in the results folder
 LOG_F, DELTA_LOG_F, EXPONENT = "log F", "ΔlogF", "exponent"
@@ -71,7 +72,11 @@ class Inquiry:
     """The ``asked`` measures of a study, then log F and ΔlogF; and the variables to ``relate`` them to."""
 
     def __init__(
-        self, results: Results, asked: Iterable[Outcome] = (), relate: Iterable[str] = (), draws: int = DRAWS
+        self,
+        results: Results,
+        asked: Iterable[Outcome] = (),
+        relate: Iterable[str] = (),
+        draws: int = STUDY_DRAWS,
     ) -> None:
         self.results, self.asked, self.relate, self.draws = results, list(asked), list(relate), draws
         self.log_f = Outcome(LOG_F, results)

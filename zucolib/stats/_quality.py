@@ -25,7 +25,9 @@ _HUM, _OUTLYING, _LOST, _LACKING = 0.02, 0.02, 0.1, 0.05
 _GLARING = 5  # times those: so much is named even where the subjects are too few for a test
 # The 5% of a test, shared between the mean over channels and the single channels.
 _ALPHA_OF_MEAN, _ALPHA_OF_CHANNELS = 0.04, 0.01
-UNEQUAL = 1.5  # the ratio of the recordings' lengths from which their different bias is worth a caveat
+UNEQUAL_RECORDINGS = (
+    1.5  # the ratio of the recordings' lengths from which their different bias is worth a caveat
+)
 _UNEQUAL_TRIALS = 1.25  # the same for trials, which are so short that their length weighs more
 
 Key = tuple[str, str]  # a subject and a condition
@@ -265,7 +267,7 @@ def _of_length(record: Record, contrasts: Sequence[Contrast]) -> list[str]:
     table = np.log(_table(record, lengths, [""]))
     for contrast in contrasts:
         typical = [math.exp(_by_subject(table, side)[""].median()) for side in contrast]
-        if not max(typical) > (_UNEQUAL_TRIALS if of_trials else UNEQUAL) * min(typical):
+        if not max(typical) > (_UNEQUAL_TRIALS if of_trials else UNEQUAL_RECORDINGS) * min(typical):
             continue
         unit = "times" if contrast[0].baseline else "s"
         sizes = ", ".join(

@@ -10,7 +10,7 @@ permutation of labels       items or trials, about equal in number and        un
 Welch, with wild bootstrap  groups of subjects; other items or trials         approximate, for unequal spread
 ==========================  ================================================  ===============================
 
-Winkler et al. (2014, NeuroImage 92, 381) treat the first three. `zucolib.stats.resampling` computes them all.
+Winkler et al. (2014, NeuroImage 92, 381) treat the first three. `_resampling` computes them all.
 """
 
 from functools import cached_property
@@ -19,11 +19,15 @@ import numpy as np
 import xarray as xr
 
 from zucolib.errors import UserError
-from zucolib.stats import resampling
+from zucolib.stats import _resampling
+from zucolib.stats._resampling import Null
 from zucolib.stats.design import ENOUGH_TO_REFLECT, MIN_SUBJECTS_TO_SWAP, codes
 from zucolib.stats.order import members
-from zucolib.stats.resampling import Null
 from zucolib.stats.spread import is_even, is_paired, is_spherical, may_pool, uneven_trials
+
+# With the observed data these make 5,000 and 2,000, so that a p of exactly 0.05 is possible.
+STUDY_DRAWS = 4999  # behind every p-value that a page or a stored table gives for a whole study
+QUICK_DRAWS = 1999  # the default of the calls on bare arrays
 
 # What ran, in the words of a methods section.
 SIGN_FLIP = (
@@ -103,18 +107,18 @@ class Resampler:
     def _sign_flipping(self, rows: np.ndarray) -> Null:
         subjects, subject = np.unique(self.stratum[rows], return_inverse=True)
         signs = self._signs_of_subjects[:, subjects]
-        null = resampling.reflected(self.label[rows], subject, signs, self._uneven_trials)
-        hotelling = self._uneven_trials and resampling._allows_hotelling(null.df1, len(subjects))
+        null = _resampling.sign_flipping(self.label[rows], subject, signs, self._uneven_trials)
+        hotelling = self._uneven_trials and _resampling._allows_hotelling(null.df1, len(subjects))
         self.methods[SIGN_FLIP_HOTELLING if hotelling else SIGN_FLIP] = None
         return null
 
     def _permutation(self, rows: np.ndarray) -> Null:
         self.methods[PERMUTATION] = None
-        return resampling.shuffled(self._permuted_labels(rows), codes(self.stratum[rows]))
+        return _resampling.permutation(self._permuted_labels(rows), codes(self.stratum[rows]))
 
     def _welch(self, rows: np.ndarray) -> Null:
         signs = self._signs_of_units[:, rows]
-        null = resampling.welch(self._permuted_labels(rows), codes(self.stratum[rows]), signs)
+        null = _resampling.welch(self._permuted_labels(rows), codes(self.stratum[rows]), signs)
         self.methods[WELCH_WITH_FLOOR if null.safe_df else WELCH] = None
         return null
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from zucolib.analysis._envelope_exponents import FEW_WINDOWS
 from zucolib.analysis._record import Cell, Record, record_of
-from zucolib.analysis.exponents import FEW_WINDOWS
 from zucolib.errors import Unsupported, UserError
 from zucolib.stats.design import channel_mean
 

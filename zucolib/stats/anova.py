@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import fdtrc
 
 from zucolib.analysis.scales import band_of
-from zucolib.stats.design import codes, group_means, measures
+from zucolib.stats.design import _result_like, codes, group_means
 from zucolib.stats.order import members
 
 NO_VARIANCE = 1e-20  # a sum of squares that is nothing but rounding
@@ -72,12 +72,12 @@ def fit(units: xr.DataArray) -> Fit:
 
 
 def anova(units: xr.DataArray) -> xr.Dataset:
-    """The F test of condition on the result of `units`: ``F``, ``df1``, ``df2`` and ``p``.
+    """The F test of condition on the result of `_unit_means`: ``F``, ``df1``, ``df2`` and ``p``.
 
     On ``"within_subject"`` units this is the repeated-measures (by-subject) ANOVA, and on ``"item"``
     units the by-item ANOVA.
     """
-    model, like = fit(units), measures(units)
+    model, like = fit(units), _result_like(units)
     parts = (model.between, model.residual, model.df1, model.df2)
     return _test(*(like.copy(data=part.reshape(like.shape)) for part in parts))
 
@@ -94,7 +94,7 @@ def one_way(values: xr.DataArray, observations: str) -> xr.Dataset:
 def pooled_trials(values: xr.DataArray) -> xr.Dataset:
     """One-way ANOVA of ``condition`` that takes all trials of all subjects as independent."""
     values = values.transpose("trial", ...)
-    x, label, like = values.values.reshape(len(values), -1), codes(values.condition), measures(values)
+    x, label, like = values.values.reshape(len(values), -1), codes(values.condition), _result_like(values)
     means = group_means(x, label)
     total = np.nansum((x - group_means(x, 0 * label)) ** 2, axis=0)
     residual, groups = np.nansum((x - means[label]) ** 2, axis=0), (~np.isnan(means)).sum(axis=0)

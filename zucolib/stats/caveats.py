@@ -12,7 +12,17 @@ from zucolib.errors import DataWarning
 from zucolib.formats.names import some
 from zucolib.stats import order
 from zucolib.stats.anova import NO_VARIANCE, fit, whitener
-from zucolib.stats.design import OWN_ITEMS, Plan, Unit, assess, codes, firsts, group_means, membership, units
+from zucolib.stats.design import (
+    OWN_ITEMS,
+    Plan,
+    Unit,
+    _unit_means,
+    assess,
+    codes,
+    firsts,
+    group_means,
+    membership,
+)
 from zucolib.stats.spread import (
     SMALL_GROUP,
     independent,
@@ -48,7 +58,7 @@ def reviewed(
         values = values.isel(channel=first[some]) - values.isel(channel=second[some])
     labels = {name: own.variable for name, own in values.coords.items() if own.dims == ("trial",)}
     values = xr.DataArray(sample(values), labels, ("trial", "measure"))
-    observations = units(values, chosen.unit, within_block)
+    observations = _unit_means(values, chosen.unit, within_block)
     doubts += spread_doubts(observations)
     if chosen.unit in ("item", "trial"):
         doubts += _drift(values, observations, chosen.unit, within_block)
@@ -62,7 +72,7 @@ def pooled_doubt(trials: xr.DataArray, design: str) -> str:
     subject, label = codes(trials.subject), codes(trials.condition)
     if len(firsts(subject, label)) == subject.max() + 1:
         return "No subject has two conditions, so there is nothing to compare inside a subject."
-    copies = subject.max() + 1 if design == "items" else max(order.agreement(label, subject)[1], 1)
+    copies = subject.max() + 1 if design == "items" else max(order._shared_order(label, subject)[1], 1)
     if design == "recordings" or order.runs(label, subject, copies):
         return (
             "A subject's trials of one condition follow one another, so they are not independent. Slow drift "
@@ -131,7 +141,7 @@ def spread_doubts(observations: xr.DataArray) -> list[str]:
 
 def group_doubts(values: xr.DataArray, design: str, group: np.ndarray) -> list[str]:
     """What weakens a comparison between the groups of a mixed design. ``group`` is that of each trial."""
-    doubts = spread_doubts(units(values.assign_coords(condition=("trial", group)), "between_subjects"))
+    doubts = spread_doubts(_unit_means(values.assign_coords(condition=("trial", group)), "between_subjects"))
     if design == "items" and len(firsts(values["item"], group)) == len(firsts(values["item"])):
         doubts.append(OWN_ITEMS)
     return doubts

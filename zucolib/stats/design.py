@@ -121,12 +121,12 @@ def subject_means(values: xr.DataArray) -> xr.DataArray:
     for number in np.unique(cell):
         rows = flat[cell == number]
         means[number] = group_means(rows, np.zeros(len(rows), int))[0]
-    coords = {"subject": subjects, "condition": conditions, **measures(values).coords}
+    coords = {"subject": subjects, "condition": conditions, **_result_like(values).coords}
     shape = (len(subjects), len(conditions), *values.shape[1:])
     return xr.DataArray(means.reshape(shape), coords, ("subject", "condition", *values.dims[1:]))
 
 
-def measures(values: xr.DataArray) -> xr.DataArray:
+def _result_like(values: xr.DataArray) -> xr.DataArray:
     """One row of trials or units, without its labels: the shape that the results of a test take."""
     row = values.dims[0]
     return values.drop_vars([name for name in values.coords if row in values[name].dims])[0]
@@ -155,7 +155,7 @@ def membership(trials: xr.DataArray, unit: Unit, within_block: bool) -> tuple[np
     return cell, codes(trials.subject) if unit == "within_subject" else everyone
 
 
-def units(values: xr.DataArray, unit: Unit, within_block: bool = False) -> xr.DataArray:
+def _unit_means(values: xr.DataArray, unit: Unit, within_block: bool = False) -> xr.DataArray:
     """Average trials into the observations of a test.
 
     Parameters
@@ -190,7 +190,7 @@ def units(values: xr.DataArray, unit: Unit, within_block: bool = False) -> xr.Da
         "trials": ("unit", np.bincount(index)),
     }
     means = means.reshape(len(first), *values.shape[1:])
-    return xr.DataArray(means, {**measures(values).coords, **labels}, ("unit", *values.dims[1:]))
+    return xr.DataArray(means, {**_result_like(values).coords, **labels}, ("unit", *values.dims[1:]))
 
 
 def _centred_means(x: np.ndarray, group: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -219,9 +219,9 @@ def plan(trials: xr.DataArray, design: str) -> Plan:
     Returns
     -------
     Plan
-        ``unit`` and ``within_block`` suit `units`. ``testable`` says whether the design can show an effect at
-        all. ``shuffle`` says in words what is exchanged, and ``limits`` are warnings for the reader, the
-        gravest first.
+        ``unit`` and ``within_block`` suit `_unit_means`. ``testable`` says whether the design can show an
+        effect at all. ``shuffle`` says in words what is exchanged, and ``limits`` are warnings for the
+        reader, the gravest first.
     """
     return assess(trials, design)[0]
 
@@ -240,7 +240,7 @@ def assess(trials: xr.DataArray, design: str) -> tuple[Plan, list[str]]:
     many = (per_subject > 1).sum() >= MIN_SUBJECTS_TO_SWAP
     blocks = block.max() + 1
     pure_blocks = blocks > subjects and len(firsts(block, label)) == blocks
-    shared, copies = order.agreement(label, subject)
+    shared, copies = order._shared_order(label, subject)
     runs = order.runs(label, block, subjects if design == "items" else max(copies, 1))
 
     unit: Unit
@@ -314,7 +314,7 @@ def assess(trials: xr.DataArray, design: str) -> tuple[Plan, list[str]]:
 def order_doubts(trials: xr.DataArray, design: str) -> list[str]:
     """A doubt if subjects had the conditions in one order, as far as their trials show it."""
     subject, label = codes(trials.subject), codes(trials.condition)
-    shared = order.agreement(label, subject)[0]
+    shared = order._shared_order(label, subject)[0]
     listed = design == "recordings" and order.is_one_sequence(label, subject) and not in_one_file(trials)
     if not shared or listed:
         return []

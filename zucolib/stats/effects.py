@@ -11,7 +11,16 @@ from scipy.special import fdtri, ncfdtrinc, stdtrit
 from zucolib.errors import UserError
 from zucolib.stats.anova import fit, patterns, whitener
 from zucolib.stats.caveats import group_doubts, marked, reviewed
-from zucolib.stats.design import ALPHA, codes, firsts, group_means, linked, measures, subject_means, units
+from zucolib.stats.design import (
+    ALPHA,
+    _result_like,
+    _unit_means,
+    codes,
+    firsts,
+    group_means,
+    linked,
+    subject_means,
+)
 from zucolib.stats.spread import is_paired, may_pool
 
 POWER = 0.8
@@ -27,7 +36,7 @@ def contrasts(units: xr.DataArray, conditions: Sequence[str] | None = None) -> x
         residual SDs of one unit; and the model's ``df1`` and ``df2``.
     """
     pairs, weights = _comparisons(units, conditions)
-    model, like = fit(units), measures(units)
+    model, like = fit(units), _result_like(units)
     # Two conditions can be compared only if some chain of strata links them.
     reached = np.einsum("ck,mkl->cml", weights, model.inverse @ np.linalg.pinv(model.inverse, 1e-10))
     linked = np.isclose(reached, weights[:, None], atol=1e-6).all(axis=2)
@@ -181,12 +190,12 @@ def effect_sizes(
         raise UserError(f"The confidence must lie between 0 and 1, such as 0.95, not {confidence}.")
     chosen, caveat = reviewed(values, design, within_block)
     within_block = chosen.within_block if within_block is None else within_block
-    observations = units(values, chosen.unit, within_block)
+    observations = _unit_means(values, chosen.unit, within_block)
     pooled = not is_paired(observations) and may_pool(observations)
     compare = contrasts if pooled else _unpooled
     effect = compare(observations, conditions)
     if chosen.unit != "between_subjects" and linked(values).any():
-        groups = units(values, "between_subjects")
+        groups = _unit_means(values, "between_subjects")
         across = _across_groups(values, conditions)
         effect = effect.where(~across, _unpooled(groups, conditions))
         if across.any() and chosen.testable:
@@ -194,7 +203,7 @@ def effect_sizes(
     margin = effect.se * stdtrit(effect.df2, (1 + confidence) / 2)
     effect = effect.assign(low=effect.estimate - margin, high=effect.estimate + margin)
     if chosen.unit == "item":
-        other = compare(units(values, "within_subject", within_block), conditions)
+        other = compare(_unit_means(values, "within_subject", within_block), conditions)
         variance = effect.se**2 + other.se**2
         df = variance**2 / (effect.se**4 / effect.df2 + other.se**4 / other.df2)
         margin = np.sqrt(variance) * stdtrit(df, (1 + confidence) / 2)

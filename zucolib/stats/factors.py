@@ -13,14 +13,14 @@ from zucolib.stats.design import (
     FEW_SUBJECTS,
     MIN_SUBJECTS_TO_SWAP,
     Unit,
+    _result_like,
+    _unit_means,
     codes,
     firsts,
     in_one_file,
-    measures,
     order_doubts,
     smallest_p,
     subject_means,
-    units,
 )
 
 
@@ -71,12 +71,12 @@ def interaction_units(values: xr.DataArray, design: str) -> tuple[xr.DataArray, 
     unit: Unit = "within_subject" if all(varies) else "between_subjects"
     labels = {"subject": ("trial", subject[first]), "condition": ("trial", outer[first])}
     rows = xr.DataArray(
-        change, {**measures(values).coords, **labels}, ("trial", "contrast", *values.dims[1:])
+        change, {**_result_like(values).coords, **labels}, ("trial", "contrast", *values.dims[1:])
     )
     rows = rows[np.bincount(cell[firsts(cell, inner)]) > 1]
     if len(np.unique(rows.condition)) < 2 or smallest_p(rows, unit, False) > ALPHA:
         raise Unsupported("Too few subjects have several conditions for an interaction to reach p ≤ 0.05.")
-    changes = units(rows, unit)
+    changes = _unit_means(rows, unit)
 
     doubts = spread_doubts(changes)
     if unit == "within_subject" and levels > 2 and len(np.unique(rows.subject)) < MIN_SUBJECTS_TO_SWAP:

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from zucolib.stats._schemes import QUICK_DRAWS
 from zucolib.stats.anova import anova, min_f, one_way, paper_test, pooled_trials
 from zucolib.stats.caveats import marked, reviewed
-from zucolib.stats.design import Unit, band_levels, difference, subject_means, units
+from zucolib.stats.design import Unit, _unit_means, band_levels, difference, subject_means
 from zucolib.stats.factors import interaction_units
-from zucolib.stats.permutation import DRAWS, every_pair, pair_units, permutation_test
+from zucolib.stats.permutation import every_pair, pair_units, permutation_test
 
 TEST_NAMES = {
     "paper": "Scales as observations (the paper, as we read it)",
@@ -25,7 +26,11 @@ TEST_NAMES |= {f"{key}_within_block": f"{name}, within blocks" for key, name in 
 
 
 def compare_tests(
-    values: xr.DataArray, design: str, draws: int = DRAWS, seed: int = 0, within_block: bool | None = None
+    values: xr.DataArray,
+    design: str,
+    draws: int = QUICK_DRAWS,
+    seed: int = 0,
+    within_block: bool | None = None,
 ) -> xr.DataArray:
     """The p-values (test, ...) of every test that applies to ``values`` (trial, ...), uncorrected.
 
@@ -46,9 +51,9 @@ def every_test(values: xr.DataArray, unit: Unit, within_block: bool, draws: int,
     }
     for within in sorted({False, within_block}):
         suffix = "_within_block" if within else ""
-        observations = units(values, unit, within)
+        observations = _unit_means(values, unit, within)
         by_subject = anova(
-            observations if unit == "within_subject" else units(values, "within_subject", within)
+            observations if unit == "within_subject" else _unit_means(values, "within_subject", within)
         )
         p[f"by_subject{suffix}"] = by_subject.p
         if unit == "item":
@@ -71,7 +76,7 @@ def pair_tests(
     second: str,
     design: str,
     sfreq: float,
-    draws: int = DRAWS,
+    draws: int = QUICK_DRAWS,
     seed: int = 0,
     within_block: bool | None = None,
 ) -> xr.DataArray:
@@ -86,7 +91,11 @@ def pair_tests(
 
 
 def all_pairs(
-    levels: xr.DataArray, design: str, draws: int = DRAWS, seed: int = 0, within_block: bool | None = None
+    levels: xr.DataArray,
+    design: str,
+    draws: int = QUICK_DRAWS,
+    seed: int = 0,
+    within_block: bool | None = None,
 ) -> xr.Dataset:
     """The recommended test of every pair of channels and every band, as one family.
 
@@ -99,17 +108,19 @@ def all_pairs(
     return marked(permutation_test(pair_units(levels, chosen.unit, within_block), draws, seed), caveat)
 
 
-def each_channel(levels: xr.DataArray, design: str, draws: int = DRAWS, seed: int = 0) -> xr.Dataset:
+def each_channel(levels: xr.DataArray, design: str, draws: int = QUICK_DRAWS, seed: int = 0) -> xr.Dataset:
     """The recommended test of each measure in (trial, ...) by itself, such as log10 F, as one family.
 
     The result is like that of `all_pairs`.
     """
     chosen, caveat = reviewed(levels, design)
-    return marked(permutation_test(units(levels, chosen.unit, chosen.within_block), draws, seed), caveat)
+    return marked(
+        permutation_test(_unit_means(levels, chosen.unit, chosen.within_block), draws, seed), caveat
+    )
 
 
 def interaction(
-    values: xr.DataArray, design: str, draws: int = DRAWS, seed: int = 0, pairs: bool = False
+    values: xr.DataArray, design: str, draws: int = QUICK_DRAWS, seed: int = 0, pairs: bool = False
 ) -> xr.Dataset:
     """Does the effect of the condition differ between levels, such as groups or sessions?
 

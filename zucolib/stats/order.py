@@ -62,7 +62,7 @@ def is_one_sequence(label: np.ndarray, subject: np.ndarray) -> bool:
     return not (before & before.T).any()
 
 
-def agreement(label: np.ndarray, subject: np.ndarray) -> tuple[Literal["all", "most", ""], float]:
+def _shared_order(label: np.ndarray, subject: np.ndarray) -> tuple[Literal["all", "most", ""], float]:
     """Whether subjects had the conditions in one order, and how many of them share an order in effect.
 
     That number is the factor by which a drift common to all outweighs the same drift in independent orders:

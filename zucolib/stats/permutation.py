@@ -8,19 +8,17 @@ import xarray as xr
 from scipy.special import fdtrc
 
 from zucolib.errors import UserError
-from zucolib.stats._schemes import Resampler
-from zucolib.stats._schemes import shuffles as shuffles
+from zucolib.stats._resampling import Null
+from zucolib.stats._schemes import QUICK_DRAWS, Resampler, shuffles
 from zucolib.stats.anova import NO_VARIANCE, patterns
-from zucolib.stats.design import Unit, codes, firsts, group_means, measures, membership, units
-from zucolib.stats.resampling import Null
+from zucolib.stats.design import Unit, _result_like, _unit_means, codes, firsts, group_means, membership
 
-DRAWS = 1999
 _CHUNK = 100_000  # values of F held at once: few enough to stay in the processor's cache
 _TIE = 1 - 1e-8  # a shuffle that only renames the conditions must count as equal, despite rounding
 
 
 def permutation_test(
-    units: xr.DataArray, draws: int = DRAWS, seed: int = 0, separate: str | None = None
+    units: xr.DataArray, draws: int = QUICK_DRAWS, seed: int = 0, separate: str | None = None
 ) -> xr.Dataset:
     """Compare each measure's F with the F of rearranged data.
 
@@ -29,7 +27,7 @@ def permutation_test(
     Parameters
     ----------
     units
-        (unit, ...) from `units` or `pair_units`. Each measure is tested on the units that have it.
+        (unit, ...) from `_unit_means` or `pair_units`. Each measure is tested on the units that have it.
     separate
         A dimension whose entries are separate families. By default all measures are one family.
 
@@ -42,7 +40,7 @@ def permutation_test(
     """
     units = units.transpose("unit", *([separate] if separate else []), ...)
     units = units.copy(deep=False, data=np.ascontiguousarray(units.values))
-    like, y = measures(units), units.values.reshape(len(units), -1)
+    like, y = _result_like(units), units.values.reshape(len(units), -1)
     families = units.sizes[separate] if separate else 1
     family_of = np.arange(y.shape[1]) // max(y.shape[1] // families, 1)
     resampler = Resampler(units, draws, seed)
@@ -146,14 +144,14 @@ def every_pair(levels: xr.DataArray) -> xr.DataArray:
 
 
 def pair_units(levels: xr.DataArray, unit: Unit, within_block: bool = False) -> xr.DataArray:
-    """`units` of the ΔlogF of every pair of channels: ``channel`` becomes ``pair``.
+    """`_unit_means` of the ΔlogF of every pair of channels: ``channel`` becomes ``pair``.
 
     A pair has the coordinates ``first`` and ``second``, and uses the trials that have both channels.
     """
     levels = levels.transpose("trial", "channel", ...)
     names = levels.channel.values
     first, second, pairs = _pairs(names)
-    by_channel = units(levels, unit, within_block)
+    by_channel = _unit_means(levels, unit, within_block)
     values = np.empty((len(by_channel), len(first), *levels.shape[2:]), np.float32)
     gaps = np.isnan(levels.values.sum(axis=0)).reshape(len(names), -1).any(axis=1)
     for a in range(len(names) - 1):
@@ -162,7 +160,7 @@ def pair_units(levels: xr.DataArray, unit: Unit, within_block: bool = False) -> 
         redo = (first == a) & (gaps[a] | gaps[second])
         if redo.any():
             delta = levels.isel(channel=a, drop=True) - levels.isel(channel=second[redo])
-            values[:, redo] = units(delta.transpose(*levels.dims), unit, within_block).values
+            values[:, redo] = _unit_means(delta.transpose(*levels.dims), unit, within_block).values
     coords = by_channel.isel(channel=0, drop=True).coords
     return xr.DataArray(values, coords, ("unit", "pair", *levels.dims[2:])).assign_coords(pairs)
 

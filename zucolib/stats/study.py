@@ -19,17 +19,26 @@ from zucolib.analysis.results import Means, Results, described
 from zucolib.errors import DataWarning, Unsupported, UserError
 from zucolib.formats.names import some
 from zucolib.stats import _review, inference
+from zucolib.stats._schemes import STUDY_DRAWS
 from zucolib.stats._values import Values, as_rows, in_order, unpacked
 from zucolib.stats.anova import paper_test, pooled_trials
 from zucolib.stats.caveats import pooled_doubt, reviewed, with_caveat
-from zucolib.stats.design import _UNKNOWN_ORDER, Plan, band_levels, channel_mean, difference, plan, units
+from zucolib.stats.design import (
+    _UNKNOWN_ORDER,
+    Plan,
+    _unit_means,
+    band_levels,
+    channel_mean,
+    difference,
+    plan,
+)
 from zucolib.stats.effects import _standardised, effect_sizes
 from zucolib.stats.factors import level_means
 from zucolib.stats.inference import all_pairs, each_channel, pair_tests
 from zucolib.stats.permutation import shuffled_curves
 
-DRAWS = 4999  # behind every p-value that a page or a stored table gives for a whole study
 _ALONE = "One subject has one value in each condition, which says nothing of how much it varies by chance."
+_STORED_AS = {"false_alarms_p": "shuffled"}  # a stored answer's key never changes, though its call's name may
 _NO_RECORD = "These values carry no record of their recordings, so the quality of those was not compared."
 
 
@@ -69,7 +78,8 @@ def question(function: Callable[..., xr.Dataset], *arguments: Any, **options: An
         if item[0] not in optional or item[1] != optional[item[0]]
     ]
     words = [f"{name}={'-'.join(value) if np.ndim(value) else value}" for name, value in given]
-    return f"{function.__name__}({', '.join(words)})"
+    name = _STORED_AS.get(function.__name__, function.__name__)
+    return f"{name}({', '.join(words)})"
 
 
 def _answered(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
@@ -194,7 +204,12 @@ def _reviewed(answer: xr.Dataset, sample: _Sample, asked: _review.Question) -> x
 
 @_answered
 def test(
-    results: Results | Values, pairs: bool = False, draws: int = DRAWS, seed: int = 0, *, groups: bool = False
+    results: Results | Values,
+    pairs: bool = False,
+    draws: int = STUDY_DRAWS,
+    seed: int = 0,
+    *,
+    groups: bool = False,
 ) -> xr.Dataset:
     """Do the conditions differ? The resampling test that the study's design allows.
 
@@ -260,6 +275,11 @@ def test(
     return _reviewed(_with_plan(found, chosen), sample, "groups" if groups else "conditions")
 
 
+def compare_exponents(exponents: xr.Dataset, draws: int = STUDY_DRAWS, seed: int = 0) -> xr.Dataset:
+    """The earlier name of `test` for the result of `zucolib.exponents`, with its arguments and its answer."""
+    return test(exponents, draws=draws, seed=seed)
+
+
 def _plan_of_groups(means: xr.DataArray, everyone: int) -> Plan:
     chosen = plan(means, "recordings")
     if not chosen.testable:
@@ -278,7 +298,7 @@ def _untested_channels(p: xr.DataArray, rows: xr.DataArray) -> list[str]:
 
 @_answered
 def interaction(
-    results: Results | Values, pairs: bool = False, draws: int = DRAWS, seed: int = 0
+    results: Results | Values, pairs: bool = False, draws: int = STUDY_DRAWS, seed: int = 0
 ) -> xr.Dataset:
     """Does the effect of the condition differ between groups or sessions?
 
@@ -325,12 +345,12 @@ def observations(results: Results, pair: Sequence[str]) -> xr.DataArray:
     """
     chosen, levels = _plan(results), band_levels(_trials(results, pair), results.study.sfreq)
     delta = difference(levels, pair[0], pair[1])
-    found = units(delta, chosen.unit, chosen.within_block).dropna("unit")
+    found = _unit_means(delta, chosen.unit, chosen.within_block).dropna("unit")
     return found.assign_attrs(caveat=reviewed(delta, results.study.design)[1])
 
 
 @_answered
-def compare(results: Results, pair: Sequence[str], draws: int = DRAWS, seed: int = 0) -> xr.Dataset:
+def compare(results: Results, pair: Sequence[str], draws: int = STUDY_DRAWS, seed: int = 0) -> xr.Dataset:
     """The uncorrected ``p`` (test, band) of one pair's ΔlogF by every test, valid or not.
 
     The attribute ``test`` names the one that suits the design.
@@ -403,7 +423,7 @@ def differences(
 
 
 @_answered
-def shuffled(results: Results, pair: Sequence[str], draws: int = 1000, seed: int = 1) -> xr.Dataset:
+def false_alarms_p(results: Results, pair: Sequence[str], draws: int = 1000, seed: int = 1) -> xr.Dataset:
     """The ``p`` (draw, band) of the paper's test of one pair, each time with the labels shuffled."""
     F, study = _trials(results, pair), results.study
     curves = shuffled_curves(F, pair[0], pair[1], _plan(results).unit, False, draws, seed)

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from zucolib.papers.quach.tables import FRONTAL, _sets_of_ten
-from zucolib.stats import resampling
-from zucolib.stats.design import band_levels, codes, difference, group_means, units
+from zucolib.stats import _resampling
+from zucolib.stats.design import _unit_means, band_levels, codes, difference, group_means
 from zucolib.stats.effects import effect_sizes
 from zucolib.stats.permutation import permutation_test
 from zucolib.studies.hydrocel import SFREQ
@@ -17,7 +17,7 @@ def named_table(route: xr.Dataset, draws: int, seed: int) -> pd.DataFrame:
     delta = difference(band_levels(route.F, SFREQ), *FRONTAL)
     rows = []
     for left_out, is_kept in _sets_of_ten(route):
-        sentences = units(delta[is_kept], "item", within_block=True)
+        sentences = _unit_means(delta[is_kept], "item", within_block=True)
         p = permutation_test(sentences, draws, seed).p_family.min()
         rows.append({"left_out": left_out, "p": float(p)})
     return pd.DataFrame(rows, columns=["left_out", "p"])
@@ -31,7 +31,7 @@ def rotation_table(route: xr.Dataset, draws: int, seed: int) -> pd.DataFrame:
     for the bands, and ``autocorrelation`` is that of one sentence's value with the next one's.
     """
     delta = difference(band_levels(route.F, SFREQ), *FRONTAL)
-    sentences = units(delta, "item", within_block=True).dropna("unit")  # in reading order
+    sentences = _unit_means(delta, "item", within_block=True).dropna("unit")  # in reading order
     label, block = codes(sentences.condition), codes(sentences.stratum)
     values = sentences.values - group_means(sentences.values, block)[block]
 
@@ -41,7 +41,7 @@ def rotation_table(route: xr.Dataset, draws: int, seed: int) -> pd.DataFrame:
         inside = np.flatnonzero(block == number)
         shifts = rng.integers(len(inside), size=(draws, 1))
         labels[1:, inside] = label[inside][(np.arange(len(inside)) + shifts) % len(inside)]
-    (F,) = resampling.shuffled(labels, block).statistic(values)  # (draw, band)
+    (F,) = _resampling.permutation(labels, block).statistic(values)  # (draw, band)
     observed = F[0]
     p_family = (F.max(axis=1, keepdims=True) >= observed).mean(axis=0)
 

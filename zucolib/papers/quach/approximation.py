@@ -56,7 +56,7 @@ def _gains(kind: str, length: int) -> np.ndarray:
     return np.abs(fft.rfft(taps, length))[:, : len(hz)]
 
 
-def agreement(exact: xr.DataArray, approximate: xr.DataArray, group: np.ndarray) -> dict[str, float]:
+def _error_measures(exact: xr.DataArray, approximate: xr.DataArray, group: np.ndarray) -> dict[str, float]:
     """Compare the ΔlogF of all channel pairs in each band, from two arrays of F (trial, channel, scale).
 
     Returns
@@ -96,7 +96,7 @@ def _uncentred_correlation(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def approximation_error(stretches: Iterable[Stretch]) -> pd.DataFrame:
-    """The `agreement` of the approximation with exact DFA after the band-pass: a row for each filter."""
+    """How far the approximation lies from exact DFA after the band-pass: a row for each filter."""
     exact, groups = [], []
     amplitudes: dict[str, list[np.ndarray]] = {kind: [] for kind in FILTERS}
     for name, data, spans in stretches:
@@ -114,7 +114,10 @@ def approximation_error(stretches: Iterable[Stretch]) -> pd.DataFrame:
     for kind, found in amplitudes.items():
         amplitude = xr.DataArray(np.array(found), dims=("trial", "source_band", "channel"))
         rows.append(
-            {"filter": kind, **agreement(F, approximate_fluctuation(amplitude, weights), np.array(groups))}
+            {
+                "filter": kind,
+                **_error_measures(F, approximate_fluctuation(amplitude, weights), np.array(groups)),
+            }
         )
     return pd.DataFrame(rows)
 

@@ -77,7 +77,7 @@ def error_within(routes: dict[str, xr.Dataset]) -> pd.DataFrame:
         exact, approximate = routes["exact_cz"].F, routes["amplitudes"].F
         has_amplitudes = _trial_keys(exact).isin(_trial_keys(approximate))
         block = np.char.add(approximate.subject.values.astype(str), approximate.block.values.astype(str))
-        row |= approximation.agreement(exact[has_amplitudes], approximate, block)
+        row |= approximation._error_measures(exact[has_amplitudes], approximate, block)
         row |= {"filter": "ZuCo's own", "status": "measured"}
     return _table(pd.DataFrame([row]))
 

@@ -37,8 +37,8 @@ from zucolib.papers.quach.tables import (
     stack,
     subset_table,
 )
+from zucolib.stats._schemes import STUDY_DRAWS
 from zucolib.stats.design import band_levels
-from zucolib.stats.study import DRAWS
 from zucolib.studies import Study, hydrocel, zuco_bands
 from zucolib.studies.study import Subjects
 
@@ -68,7 +68,7 @@ def recognises(path: Path) -> bool:
 def compute(
     source: Path | Study,
     subjects: Subjects = None,
-    draws: int = DRAWS,
+    draws: int = STUDY_DRAWS,
     seed: int = 0,
     brief: bool = False,
     beside: Path | None = None,
@@ -124,7 +124,7 @@ def write(
     source: Path | Study,
     out: Path,
     subjects: Subjects = None,
-    draws: int = DRAWS,
+    draws: int = STUDY_DRAWS,
     seed: int = 0,
     beside: Path | None = None,
 ) -> None:

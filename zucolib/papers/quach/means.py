@@ -63,7 +63,7 @@ def _answers(results: Results) -> Iterator[tuple[str, xr.Dataset]]:
     yield ask(tests.differences, tests.strongest(all_pairs).pair)
     for pair in PAIRS.values():
         yield ask(tests.compare, pair)
-        yield ask(tests.shuffled, pair)
+        yield ask(tests.false_alarms_p, pair)
         yield ask(tests.differences, pair)
         key, by_scale = ask(tests.differences, pair, "scale", within_block=False)
         yield key, by_scale[["estimate", "low", "high"]]

@@ -21,6 +21,7 @@ from zucolib.papers.quach.routes import SCALES
 from zucolib.stats.anova import NO_VARIANCE, paper_test
 from zucolib.stats.design import (
     ALPHA,
+    _unit_means,
     band_levels,
     codes,
     difference,
@@ -28,7 +29,6 @@ from zucolib.stats.design import (
     group_means,
     membership,
     subject_means,
-    units,
 )
 from zucolib.stats.effects import effect_sizes
 from zucolib.stats.inference import compare_tests, mean_curves, of_pair, pair_tests
@@ -90,7 +90,7 @@ def inference_tables(route: xr.Dataset, draws: int, seed: int) -> Tables:
         all_pairs = _all_pairs_test(levels, draws, seed, within_block)
         left_right_pairs = _left_right_test(levels, draws, seed, within_block)
         for contrast, pair in PAIRS.items():
-            one_pair = permutation_test(units(deltas[contrast], "item", within_block), draws, seed)
+            one_pair = permutation_test(_unit_means(deltas[contrast], "item", within_block), draws, seed)
             # One test, corrected for an ever wider search.
             p[contrast].loc[f"family_bands{suffix}"] = one_pair.p_family
             p[contrast].loc[f"family_mirror{suffix}"] = of_pair(left_right_pairs, *pair).p_family
@@ -135,8 +135,8 @@ def curve_tables(route: xr.Dataset) -> Tables:
         pairs[contrast] = curves.to_dataframe(["condition", "scale"]).reset_index()
 
         delta = difference(band_levels(F, SFREQ), *pair)
-        total_squares = (units(delta, "trial", within_block=False) ** 2).sum("unit")
-        squares_within_blocks = (units(delta, "trial", within_block=True) ** 2).sum("unit")
+        total_squares = (_unit_means(delta, "trial", within_block=False) ** 2).sum("unit")
+        squares_within_blocks = (_unit_means(delta, "trial", within_block=True) ** 2).sum("unit")
         between_blocks = 1 - squares_within_blocks / total_squares
         drift[contrast] = between_blocks.to_series().rename("between_blocks").reset_index()
 
@@ -181,7 +181,7 @@ def shuffle_tables(route: xr.Dataset, draws: int, seed: int) -> Tables:
             null, observed = _minus_log10(paper_null_p.sel(band=band)), _minus_log10(paper_p.sel(band=band))
             histograms[contrast, band, "paper"] = histogram(null, float(observed))
             for blocks, suffix in BLOCKS.items():
-                sentences = units(delta.sel(band=band), "item", within_block=blocks == "removed")
+                sentences = _unit_means(delta.sel(band=band), "item", within_block=blocks == "removed")
                 test = permutation_test(sentences, draws, seed)
                 name = f"permutation{suffix}"
                 histograms[contrast, band, name] = histogram(test.largest.values, float(test.F))
@@ -259,7 +259,7 @@ def _other_choices(route: xr.Dataset, levels: xr.DataArray) -> Iterator[tuple[st
     yield "blocks cut into fifths", pair_units(in_short_blocks, "item", within_block=True)
 
     sentences = pair_units(levels, "item", within_block=True)
-    length = units(xr.ufuncs.log10(levels.length), "item", within_block=True).reset_coords(drop=True)
+    length = _unit_means(xr.ufuncs.log10(levels.length), "item", within_block=True).reset_coords(drop=True)
     slope = (sentences * length).sum("unit") / ((length**2).sum() + NO_VARIANCE)
     yield "sentence length regressed out", sentences - length * slope
 

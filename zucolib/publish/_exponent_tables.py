@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from zucolib.analysis.exponents import DIMS, _survey_with_variables
+from zucolib.analysis._envelope_exponents import DIMS, _survey_with_variables
 from zucolib.analysis.results import Results
 from zucolib.analysis.stretches import Request
 from zucolib.fractal import BANDS
-from zucolib.publish import _tables, comparisons
+from zucolib.publish import _tables
 from zucolib.stats._inquiry import EXPONENT, Inquiry, Outcome
 
 _COLUMNS = [
@@ -33,19 +33,12 @@ def parameters(wanted: Request | None) -> dict[str, Any]:
     return {"envelope": bands}
 
 
-def write(results: Results, wanted: Request, record: dict[str, Any], folder: Path) -> list[str]:
-    """Write both tables, and add the choices and warnings to ``record``. Returns lines for the summary."""
-    outcome = _outcome(results, wanted)
-    inquiry = Inquiry(results, [outcome])
-    record["parameters"] |= parameters(wanted)
-    return _write(inquiry, outcome, record, folder) + comparisons._summary(inquiry, outcome, outcome.title)
-
-
-def _outcome(results: Results, wanted: Request) -> Outcome:
+def outcome_of(results: Results, wanted: Request) -> Outcome:
     return Outcome(EXPONENT, *_survey_with_variables(results, wanted))
 
 
-def _write(inquiry: Inquiry, outcome: Outcome, record: dict[str, Any], folder: Path) -> list[str]:
+def write_tables(inquiry: Inquiry, outcome: Outcome, record: dict[str, Any], folder: Path) -> list[str]:
+    """Write both tables, and add the warnings to ``record``. Returns lines for the summary."""
     found, problems = outcome.data, outcome.problems
     assert isinstance(found, xr.Dataset)
     table = found.drop_dims("scale").to_dataframe([*DIMS, "band"]).reset_index()[_COLUMNS]

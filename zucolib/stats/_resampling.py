@@ -23,7 +23,7 @@ class Null(NamedTuple):
     safe_df: int = 0  # if given, p must be no less than the F distribution's with this df2
 
 
-def shuffled(labels: np.ndarray, stratum: np.ndarray) -> Null:
+def permutation(labels: np.ndarray, stratum: np.ndarray) -> Null:
     """The ANOVA's F under the ``labels`` (draw, unit). Exact if all conditions have one distribution."""
     W = whitener(labels[0], stratum, labels[0].max() + 1)
     df1, df2 = W.shape[1], len(stratum) - stratum.max() - 1 - W.shape[1]
@@ -35,7 +35,7 @@ def shuffled(labels: np.ndarray, stratum: np.ndarray) -> Null:
     return Null(statistic, df1, df2)
 
 
-def reflected(label: np.ndarray, subject: np.ndarray, signs: np.ndarray, hotelling: bool) -> Null:
+def sign_flipping(label: np.ndarray, subject: np.ndarray, signs: np.ndarray, hotelling: bool) -> Null:
     """Repeated measures, with all of a subject's differences multiplied by its sign in (draw, subject).
 
     This is exact for symmetric noise, whatever the conditions' spreads and correlations. The statistic is the
