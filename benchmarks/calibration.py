@@ -176,7 +176,7 @@ def simulate(case: Case, rng: np.random.Generator, **sizes: int) -> xr.DataArray
         "block": (position * case.blocks).astype(int),
     }
     if case.groups:  # what is not tested has an effect
-        x += column(label * case.interaction + 2 * level)
+        x += column(2 * level + (label if case.interaction else 0))
         labels |= {"base_condition": label, "level": level, "condition": label + 10 * level}
     coords = {name: ("trial", own) for name, own in labels.items()}
     values = xr.DataArray(
@@ -217,9 +217,10 @@ def family(case: Case, experiments: int, seed: int = 1, shuffles: int = 99) -> f
         null = simulate(case, rng, channel=18, band=4, experiment=size)
         if case.interaction:
             null = null.drop_vars("channel")
-            pairs = interaction_units(null[:, first] - null[:, second], case.design)[0]
+            pairs, _, _ = interaction_units(null[:, first] - null[:, second], case.design)
         else:
-            pairs = pair_units(null, *plan(null, case.design)[:2])
+            chosen = plan(null, case.design)
+            pairs = pair_units(null, chosen.unit, chosen.within_block)
         p = permutation_test(pairs, shuffles, batch, "experiment").p_family
         rejected += list(p.values.reshape(size, -1))
     return float(np.mean(np.nanmin(rejected, axis=1) <= 0.05))

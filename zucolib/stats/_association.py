@@ -13,11 +13,18 @@ from zucolib.analysis.results import Means, Results, described
 from zucolib.errors import Unsupported, UserError
 from zucolib.formats.names import some
 from zucolib.stats import _quality, _review
-from zucolib.stats._schemes import STUDY_DRAWS
-from zucolib.stats._values import Values, groups_of, unpacked, without_labels_of
+from zucolib.stats._schemes import STUDY_DRAWS, check_draws
+from zucolib.stats._values import Values, groups_of, unpacked
 from zucolib.stats.anova import NO_VARIANCE, patterns
 from zucolib.stats.caveats import with_caveat
-from zucolib.stats.design import ALPHA, band_levels, codes, group_means, subject_means
+from zucolib.stats.design import (
+    ALPHA,
+    _centred,
+    _without_labels_of,
+    band_levels,
+    codes,
+    subject_means,
+)
 
 _FEWEST = 5  # subjects: four can be ordered in too few ways for p ≤ 0.05
 _TIE = 1e-9  # an order that gives the same r must count as equal, despite rounding
@@ -67,8 +74,7 @@ def association(values: Values | Results, name: str, draws: int = STUDY_DRAWS, s
     >>> round(float(found.r), 6), int(found.n), bool(found.p < 0.01)
     (-1.0, 6, True)
     """
-    if draws < 1:
-        raise UserError(f"A permutation test needs at least one draw, not {draws}.")
+    check_draws(draws)
     if isinstance(values, Means):
         raise Unsupported("The book stores no subject variables with its means.")
     measured, record = unpacked(mean_log_f(values) if isinstance(values, Results) else values)
@@ -84,7 +90,7 @@ def association(values: Values | Results, name: str, draws: int = STUDY_DRAWS, s
             f"A correlation with {name} needs {_FEWEST} subjects who have both values, and these must vary. "
             f"There are {found['n'].max()}."
         )
-    like = without_labels_of(pooled, "subject").isel(subject=0).drop_attrs(deep=False)
+    like = _without_labels_of(pooled, "subject").isel(subject=0).drop_attrs(deep=False)
     answer = xr.Dataset({key: like.copy(data=own.reshape(like.shape)) for key, own in found.items()})
 
     has_values = np.isfinite(y).any(axis=1)
@@ -301,7 +307,7 @@ def _of_pooling(
             continue
         group = codes(labels[rows])
         ranks = _standard_ranks(np.column_stack([variable[rows], y[rows, column]]))
-        within = ranks - group_means(ranks, group)[group]
+        within = _centred(ranks, group)
         unexplained = (within**2).sum(axis=0)
         df1, df2 = group.max(), rows.sum() - group.max() - 1
         F = (1 - unexplained) / df1 / np.maximum(unexplained / max(df2, 1), NO_VARIANCE)

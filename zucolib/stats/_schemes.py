@@ -1,19 +1,11 @@
-"""Which rearrangement of the data each design gets, and the draws that all its measures share.
+"""Which resampling scheme each design gets, and the draws that all its measures share.
 
-==========================  ================================================  ===============================
-Scheme                      Used for                                          Exact if
-==========================  ================================================  ===============================
-sign flipping               a subject's means in several conditions           differences are symmetric
-permutation in subjects     the same, for few subjects and three conditions   conditions are exchangeable
-permutation of labels       items or trials, about equal in number and        units are exchangeable
-                            spread
-Welch, with wild bootstrap  groups of subjects; other items or trials         approximate, for unequal spread
-==========================  ================================================  ===============================
-
-Winkler et al. (2014, NeuroImage 92, 381) treat the first three. `_resampling` computes them all.
+`choose_scheme` is the table "Which test" of the manual's page on statistics. `_resampling` has each scheme,
+with its assumption and its reference.
 """
 
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -28,6 +20,8 @@ from zucolib.stats.spread import is_even, is_paired, is_spherical, may_pool, une
 # With the observed data these make 5,000 and 2,000, so that a p of exactly 0.05 is possible.
 STUDY_DRAWS = 4999  # behind every p-value that a page or a stored table gives for a whole study
 QUICK_DRAWS = 1999  # the default of the calls on bare arrays
+
+Scheme = Literal["sign flipping", "sign flipping of T²", "permutation", "pooled permutation", "Welch"]
 
 # What ran, in the words of a methods section.
 SIGN_FLIP = (
@@ -49,12 +43,45 @@ WELCH_WITH_FLOOR = (
 )
 
 
-def shuffles(stratum: np.ndarray, draws: int, seed: int) -> np.ndarray:
-    """(draw, unit) indices, each row a random order that keeps every unit in its stratum."""
+def choose_scheme(units: xr.DataArray) -> Scheme:
+    """The scheme for the observations in (unit, ...)."""
+    if is_paired(units):  # several conditions for each subject
+        if _few_subjects_may_be_permuted(units):
+            return "permutation"
+        if uneven_trials(units):
+            return "sign flipping of T²"
+        return "sign flipping"
+    if np.bincount(codes(units.condition)).min() < 2:  # a single observation has no variance for Welch's F
+        return "permutation"
+    if may_pool(units):  # items or trials, about equal in number and variance: the scheme of ZuCo
+        return "pooled permutation"
+    return "Welch"  # groups of subjects, and all other items or trials
+
+
+def _few_subjects_may_be_permuted(units: xr.DataArray) -> bool:
+    """A few subjects have few patterns of signs, so permuting their conditions has more power.
+
+    It needs sphericity. The very few are permuted regardless, and get the caveat `FEW_SUBJECTS`.
+    """
+    conditions_of_subject = np.bincount(codes(units.stratum))
+    subjects = (conditions_of_subject > 1).sum()
+    if conditions_of_subject.max() <= 2:  # the two schemes are then one
+        return False
+    return bool(subjects < MIN_SUBJECTS_TO_SWAP or (subjects < ENOUGH_TO_REFLECT and is_spherical(units)))
+
+
+def check_draws(draws: int) -> None:
     if draws < 1:
         raise UserError(f"A permutation test needs at least one draw, not {draws}.")
-    order = np.argsort(stratum + np.random.default_rng(seed).random((draws, len(stratum))), axis=1)
-    return order[:, np.argsort(np.argsort(stratum, kind="stable"))]
+
+
+def shuffles(stratum: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    """(draw, unit) indices, each row a random order that keeps every unit in its stratum."""
+    check_draws(draws)
+    # Strata are whole numbers, so a random fraction changes the order only inside each.
+    by_stratum = np.argsort(stratum + np.random.default_rng(seed).random((draws, len(stratum))), axis=1)
+    place_by_stratum = np.argsort(np.argsort(stratum, kind="stable"))
+    return by_stratum[:, place_by_stratum]
 
 
 class Resampler:
@@ -68,47 +95,32 @@ class Resampler:
         self.units, self.seed = units, seed
         self.label, self.stratum = codes(units.condition), codes(units.stratum)
         self.order = np.vstack([np.arange(len(self.label)), shuffles(self.stratum, draws, seed)])
-        self.paired = is_paired(units)
         self.methods: dict[str, None] = {}
 
+    @cached_property
+    def scheme(self) -> Scheme:
+        return choose_scheme(self.units)
+
     def null_for(self, present: np.ndarray) -> tuple[np.ndarray, Null | None]:
-        """From a mask of the units that have a measure: those that can be compared, and their scheme."""
+        """From a mask of the units that have a measure: those that can be compared, and their null."""
         rows = present & (np.bincount(self.stratum, present) > 1)[self.stratum]
         if not rows.any():
             return rows, None
-        if self.paired and self._flips_signs:
+        if self.scheme in ("sign flipping", "sign flipping of T²"):
             return rows, self._sign_flipping(rows)
-        if self.paired or np.bincount(self.label).min() < 2:  # a single unit has no spread for Welch's F
+        if self.scheme == "permutation":
             return rows, self._permutation(rows)
-        if self._may_pool and is_even(self.label[rows]):
+        if self.scheme == "pooled permutation" and is_even(self.label[rows]):  # missing values can spoil that
             return rows, self._permutation(rows)
-        rows = self._with_spread(rows)
+        rows = self._with_variance(rows)
         return rows, self._welch(rows) if rows.any() else None
-
-    @cached_property
-    def _flips_signs(self) -> bool:
-        """A few subjects have few patterns of signs, so permuting has more power where it is valid."""
-        conditions_of_subject = np.bincount(self.stratum)
-        subjects = (conditions_of_subject > 1).sum()
-        if conditions_of_subject.max() <= 2:  # the two schemes are then one
-            return True
-        if subjects < MIN_SUBJECTS_TO_SWAP:
-            return False
-        return bool(subjects >= ENOUGH_TO_REFLECT or not is_spherical(self.units))
-
-    @cached_property
-    def _may_pool(self) -> bool:
-        return may_pool(self.units)
-
-    @cached_property
-    def _uneven_trials(self) -> bool:
-        return uneven_trials(self.units)
 
     def _sign_flipping(self, rows: np.ndarray) -> Null:
         subjects, subject = np.unique(self.stratum[rows], return_inverse=True)
         signs = self._signs_of_subjects[:, subjects]
-        null = _resampling.sign_flipping(self.label[rows], subject, signs, self._uneven_trials)
-        hotelling = self._uneven_trials and _resampling._allows_hotelling(null.df1, len(subjects))
+        hotelling = self.scheme == "sign flipping of T²"
+        null = _resampling.sign_flipping(self.label[rows], subject, signs, hotelling)
+        hotelling = hotelling and _resampling.allows_hotelling(null.df1, len(subjects))
         self.methods[SIGN_FLIP_HOTELLING if hotelling else SIGN_FLIP] = None
         return null
 
@@ -122,7 +134,7 @@ class Resampler:
         self.methods[WELCH_WITH_FLOOR if null.safe_df else WELCH] = None
         return null
 
-    def _with_spread(self, rows: np.ndarray) -> np.ndarray:
+    def _with_variance(self, rows: np.ndarray) -> np.ndarray:
         """Welch's F needs two units of a condition, and a stratum of one condition compares nothing."""
         while True:
             counts = np.zeros((self.stratum.max() + 1, self.label.max() + 1))
@@ -153,7 +165,7 @@ class Resampler:
         return np.argsort(self.order, axis=1)[:, np.lexsort((self.label, self.stratum))]
 
     def _permuted_labels(self, rows: np.ndarray) -> np.ndarray:
-        """(draw, unit in rows). Units with no value are left out, and the rest keep the draw's order."""
+        """(draw, unit in rows). Units with no value are left out of the permutation."""
         labels = codes(self.label[rows])
         if rows.all():
             return labels[self.order]

@@ -9,7 +9,7 @@ import xarray as xr
 from zucolib.analysis._envelope_exponents import FEW_WINDOWS
 from zucolib.analysis._record import Cell, Record, record_of
 from zucolib.errors import Unsupported, UserError
-from zucolib.stats.design import channel_mean
+from zucolib.stats.design import _without_labels_of, channel_mean
 
 Values = xr.DataArray | xr.Dataset
 
@@ -67,11 +67,6 @@ def _record_of_exponents(found: xr.Dataset) -> Record:
     return replace(record, cells=list(cells.values()), length_matters="recording")
 
 
-def without_labels_of(values: xr.DataArray, *dims: str) -> xr.DataArray:
-    """The values without the coordinates of these dimensions, such as the subject variables."""
-    return values.drop_vars([name for name in values.coords if set(dims) & set(values[name].dims)])
-
-
 def as_rows(values: xr.DataArray, record: Record) -> xr.DataArray:
     """(trial, ...), where each subject's value in a condition is one trial.
 
@@ -83,7 +78,7 @@ def as_rows(values: xr.DataArray, record: Record) -> xr.DataArray:
     subject, condition = np.nonzero(values.notnull().any(values.dims[2:]).values)
     if not subject.size:
         raise Unsupported("There are no values to compare.")
-    bare = without_labels_of(values, "subject", "condition")
+    bare = _without_labels_of(values, "subject", "condition")
     rows = bare.isel(subject=xr.Variable("trial", subject), condition=xr.Variable("trial", condition))
     names = values.condition.values[condition]
     labels = {"subject": values.subject.values[subject], "condition": names}
@@ -98,7 +93,7 @@ def _rows_without_conditions(values: xr.DataArray, record: Record) -> xr.DataArr
         raise Unsupported("There are no values to compare.")
     subjects = values.subject.values
     rows = (
-        without_labels_of(values, "subject").drop_vars("condition", errors="ignore").rename(subject="trial")
+        _without_labels_of(values, "subject").drop_vars("condition", errors="ignore").rename(subject="trial")
     )
     labels = {"subject": subjects, "condition": np.full(len(subjects), "all")}
     groups = groups_of(record)
@@ -116,11 +111,12 @@ def _labelled(rows: xr.DataArray, labels: dict[str, np.ndarray]) -> xr.DataArray
 
 def groups_of(record: Record) -> dict[str, str]:
     """Each subject's group: the level of the split, or else the condition, if nobody has two of them."""
-    for factor in (1, 0):
-        pairs = {
-            (cell.subject, record.split.get(cell.condition, (cell.condition, ""))[factor])
-            for cell in record.cells
-        }
+    with_level, with_condition = set(), set()
+    for cell in record.cells:
+        condition, level = record.split.get(cell.condition, (cell.condition, ""))
+        with_level.add((cell.subject, level))
+        with_condition.add((cell.subject, condition))
+    for pairs in with_level, with_condition:
         groups = dict(pairs)
         if len(groups) == len(pairs) and len(set(groups.values())) > 1:
             return groups

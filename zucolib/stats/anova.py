@@ -9,10 +9,11 @@ import xarray as xr
 from scipy.special import fdtrc
 
 from zucolib.analysis.scales import band_of
-from zucolib.stats.design import _result_like, codes, group_means
+from zucolib.stats.design import _centred, _result_like, codes, group_means
 from zucolib.stats.order import members
 
 NO_VARIANCE = 1e-20  # a sum of squares that is nothing but rounding
+_NO_EIGENVALUE = 1e-8  # the same for a design matrix, whose entries are 0 and 1
 
 
 class Fit(NamedTuple):
@@ -20,21 +21,22 @@ class Fit(NamedTuple):
 
     effects: np.ndarray  # of the conditions, in sorted order
     inverse: np.ndarray  # their covariance, in units of the residual variance
-    between: np.ndarray
+    between: np.ndarray  # a sum of squares, like residual
     residual: np.ndarray
     df1: np.ndarray
     df2: np.ndarray
 
 
 def whitener(label: np.ndarray, stratum: np.ndarray, conditions: int) -> np.ndarray:
-    """A (condition, df) matrix W: for y centred in each stratum, |W[label].T y|² is the conditions' SS.
+    """Orthonormal contrasts of the conditions, as a (condition, df) matrix W.
 
-    It depends only on how many units of each condition each stratum has, so shuffling does not change it.
+    For y centred in each stratum, |W[label].T y|² is the sum of squares between conditions. W depends only on
+    how many units of each condition each stratum has, so shuffling does not change it.
     """
-    dummies = np.eye(conditions)[label]
-    dummies -= group_means(dummies, stratum)[stratum]
-    size, direction = np.linalg.eigh(dummies.T @ dummies)
-    return direction[:, size > 1e-8] / np.sqrt(size[size > 1e-8])
+    dummies = _centred(np.eye(conditions)[label], stratum)
+    eigenvalues, eigenvectors = np.linalg.eigh(dummies.T @ dummies)
+    estimable = eigenvalues > _NO_EIGENVALUE
+    return eigenvectors[:, estimable] / np.sqrt(eigenvalues[estimable])
 
 
 def patterns(y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -46,7 +48,8 @@ def patterns(y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     if present.all():
         groups = [np.arange(y.shape[1])] if y.size else []
     else:
-        groups = members(codes(np.array([row.tobytes().hex() for row in np.packbits(present, axis=0).T])))
+        pattern_as_text = [column.tobytes().hex() for column in np.packbits(present, axis=0).T]
+        groups = members(codes(np.array(pattern_as_text)))
     for columns in sorted(groups, key=lambda columns: -present[:, columns[0]].sum()):
         if present[:, columns[0]].any():
             yield present[:, columns[0]], columns
@@ -60,14 +63,15 @@ def fit(units: xr.DataArray) -> Fit:
     strata = units.stratum.values
     for rows, columns in patterns(y):
         stratum = codes(strata[rows])
-        own = y[:, columns][rows]
-        own = own - group_means(own, stratum)[stratum]
+        centred = _centred(y[:, columns][rows], stratum)
         W = whitener(label[rows], stratum, k)
-        scores = W[label[rows]].T @ own
-        result.effects[columns], result.inverse[columns] = (W @ scores).T, W @ W.T
+        scores = W[label[rows]].T @ centred
+        result.effects[columns] = (W @ scores).T
+        result.inverse[columns] = W @ W.T
         result.between[columns] = (scores**2).sum(axis=0)
-        result.residual[columns] = np.maximum((own**2).sum(axis=0) - result.between[columns], 0)
-        result.df1[columns], result.df2[columns] = W.shape[1], rows.sum() - stratum.max() - 1 - W.shape[1]
+        result.residual[columns] = np.maximum((centred**2).sum(axis=0) - result.between[columns], 0)
+        result.df1[columns] = W.shape[1]
+        result.df2[columns] = rows.sum() - stratum.max() - 1 - W.shape[1]
     return result
 
 
@@ -83,7 +87,20 @@ def anova(units: xr.DataArray) -> xr.Dataset:
 
 
 def one_way(values: xr.DataArray, observations: str) -> xr.Dataset:
-    """One-way ANOVA of ``condition`` that takes the entries along ``observations`` as independent."""
+    """A one-way ANOVA of the conditions.
+
+    Parameters
+    ----------
+    values : DataArray
+        With the dimension ``condition``, in any units.
+    observations : str
+        The dimension whose entries are taken as independent, such as ``"subject"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``F``, ``df1``, ``df2`` and ``p``, over the other dimensions.
+    """
     count, means = values.count(observations), values.mean(observations)
     both = ["condition", observations]
     between = (count * (means - values.mean(both)) ** 2).sum("condition")
@@ -96,8 +113,9 @@ def pooled_trials(values: xr.DataArray) -> xr.Dataset:
     values = values.transpose("trial", ...)
     x, label, like = values.values.reshape(len(values), -1), codes(values.condition), _result_like(values)
     means = group_means(x, label)
-    total = np.nansum((x - group_means(x, 0 * label)) ** 2, axis=0)
-    residual, groups = np.nansum((x - means[label]) ** 2, axis=0), (~np.isnan(means)).sum(axis=0)
+    total = np.nansum((x - group_means(x, np.zeros_like(label))) ** 2, axis=0)
+    residual = np.nansum((x - means[label]) ** 2, axis=0)
+    groups = (~np.isnan(means)).sum(axis=0)
     parts = (np.maximum(total - residual, 0), residual, groups - 1, (~np.isnan(x)).sum(axis=0) - groups)
     return _test(*(like.copy(data=part.reshape(like.shape)) for part in parts))
 
@@ -123,20 +141,29 @@ def min_f(by_subject: xr.Dataset, by_item: xr.Dataset) -> xr.Dataset:
 
 
 def repeated_measures(means: xr.DataArray) -> pd.DataFrame:
-    """The repeated-measures ANOVA of statsmodels on (subject, condition, measure): a row for each measure.
+    """The repeated-measures ANOVA of statsmodels.
 
-    It needs every condition of a subject; ``subjects`` counts those who have them all.
+    Parameters
+    ----------
+    means : DataArray
+        (subject, condition, measure) in any units. The last dimension may have any name.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each measure: ``F``, ``df1``, ``df2``, ``p``, and the ``subjects`` who have every condition.
     """
     means = means.transpose("subject", "condition", ...)
     rows = {}
     for name in means[means.dims[2]].values:
         complete = means.sel({means.dims[2]: name}, drop=True).dropna("subject")
-        rows[name] = [len(complete), *[np.nan] * 4]
+        test = np.full(4, np.nan)
         if min(complete.shape) > 1 and complete.var("condition").sum() > NO_VARIANCE:
             from statsmodels.stats.anova import AnovaRM
 
             table = complete.rename("value").to_dataframe().reset_index()
-            rows[name][1:] = AnovaRM(table, "value", "subject", ["condition"]).fit().anova_table.iloc[0]
+            test = AnovaRM(table, "value", "subject", ["condition"]).fit().anova_table.loc["condition"]
+        rows[name] = [len(complete), *test]
     columns = ["subjects", "F", "df1", "df2", "p"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(str(means.dims[2]))
 

@@ -1,11 +1,13 @@
 """How often each test rejects when the truth is known, on simulated values of log10 F."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import bdtrik
 
-from zucolib.analysis.scales import PAPER_SFREQ, band_means, scales_at
+from zucolib.analysis.scales import PAPER_SFREQ, band_means, band_of, scales_at
 from zucolib.stats.anova import paper_test
 from zucolib.stats.design import ALPHA, codes, difference, plan, subject_means
 from zucolib.stats.inference import every_test
@@ -19,7 +21,9 @@ SPREAD = {"trial": 0.03, "subject": 0.05, "item": 0.017, "drift": 0.1, "shared d
 PLANTED = {"items": 0.024, "recordings": 0.25, "trials": 0.05}
 CHANNELS = ("a", "b", "c", "d")
 SHUFFLES = 199  # with the observed labels 200, so that p ≤ 0.05 has a chance of exactly 5%
-_BATCH = 250
+_BATCH = 250  # experiments in memory at once
+_LOST = 0.025  # the share of trials that go missing: a judgement
+_BLUR = 250  # sentences: the SD that blurs a sorted order of labels into uneven blocks; a judgement
 
 
 def layout(design: str, subjects: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -38,7 +42,7 @@ def layout(design: str, subjects: int, rng: np.random.Generator) -> pd.DataFrame
         else:
             condition, block = rng.permutation(np.arange(90) % 3), np.arange(90) // 30
         part = pd.DataFrame({"subject": subject, "condition": condition, "block": block})
-        parts.append(part.assign(item=part.index)[rng.random(len(part)) > 0.025])
+        parts.append(part.assign(item=part.index)[rng.random(len(part)) > _LOST])
     return pd.concat(parts, ignore_index=True)
 
 
@@ -57,6 +61,12 @@ def calibrate(
 
     Parameters
     ----------
+    design
+        ``"items"`` as in ZuCo, two ``"recordings"`` of each subject, or ``"trials"`` in random order.
+    subjects, draws, seed
+        The number of subjects in an experiment, the number of experiments, and their seed.
+    effect
+        The last condition minus the first, in log10 units; by default that of `PLANTED`.
     subjects_differ
         Add the column ``"subjects differ"`` before the last. Beside the drift, each subject has differences
         between conditions of their own, with an SD of ``effect`` and a mean of 0 in the population. To reject
@@ -66,13 +76,12 @@ def calibrate(
     -------
     pandas.DataFrame
         A row for each test. The columns add one nuisance after another, and are false-positive rates,
-        except the last: ``"planted effect"`` is the power with drift against ``effect`` (log10 units; by
-        default that of `PLANTED`).
+        except the last: ``"planted effect"`` is the power with drift against ``effect``.
     """
     rng = np.random.default_rng(seed)
     trials = layout(design, subjects, rng)
     effect = PLANTED[design] if effect is None else effect
-    batches = [len(part) for part in np.array_split(range(draws), -(-draws // _BATCH))]
+    batches = [len(part) for part in np.array_split(range(draws), math.ceil(draws / _BATCH))]
     people = np.random.default_rng([seed, 1]) if subjects_differ else None  # leaves the other columns alone
     counts = [_rejections(trials, design, size, effect, rng, people) for size in batches]
     return sum(counts[1:], counts[0]).rename_axis("test") / draws
@@ -115,15 +124,17 @@ def _rejections(
         counts["block drift"] = run(trials)
     if design == "items":
         # The same numbers of each label, but the later labels lean towards the later blocks.
-        lean = np.argsort(np.argsort(np.arange(400) + np.random.default_rng(0).normal(0, 250, 400)))
-        labels = np.repeat([0, 1, 2], list(hydrocel.SENTENCES.values()))[lean]
+        labels = np.repeat([0, 1, 2], list(hydrocel.SENTENCES.values()))
+        blurred = np.arange(len(labels)) + np.random.default_rng(0).normal(0, _BLUR, len(labels))
+        labels = labels[np.argsort(np.argsort(blurred))]
         counts["uneven blocks"] = run(trials.assign(condition=labels[trials["item"]]))
-    level = x[:, 0, :, 0].copy()
+    level = x[:, 0, :, 0]  # (trial, draw): a view of the first channel's shift, where effects are planted
+    without_effect = level.copy()
     if people:
         cell = codes(trials.subject.to_numpy(), trials.condition.to_numpy())
-        x[:, 0, :, 0] += effect / np.sqrt(2) * people.standard_normal((cell.max() + 1, draws))[cell]
+        level += effect / np.sqrt(2) * people.standard_normal((cell.max() + 1, draws))[cell]
         counts["subjects differ"] = run(trials, people)
-    x[:, 0, :, 0] = level + effect * (trials.condition / trials.condition.max()).to_numpy()[:, None]
+    level[:] = without_effect + effect * (trials.condition / trials.condition.max()).to_numpy()[:, None]
     counts["planted effect"] = run(trials)
     return pd.DataFrame(counts)
 
@@ -136,9 +147,10 @@ def _test(x: xr.DataArray, design: str, rng: np.random.Generator) -> pd.Series:
     in_bands = band_means(shapes, PAPER_SFREQ)
     chosen, delta, seed = plan(x, design), difference(x, "a", "b"), int(rng.integers(2**31))
 
-    curves = subject_means(delta).mean("subject") @ shapes.sel(scale=slice(38, 61))
+    curves = subject_means(delta).mean("subject") @ shapes.isel(scale=band_of(scales, PAPER_SFREQ) == "alpha")
     paper = paper_test(curves, PAPER_SFREQ).p.isel(band=0, drop=True).expand_dims(test=["paper"])
-    others = every_test(delta @ in_bands.sel(band="alpha", drop=True), *chosen[:2], SHUFFLES, seed)
+    in_alpha = delta @ in_bands.sel(band="alpha", drop=True)
+    others = every_test(in_alpha, chosen.unit, chosen.within_block, SHUFFLES, seed)
     pairs = pair_units(x, chosen.unit, chosen.within_block)
     pairs = xr.dot(pairs, in_bands, optimize=True)
     family = permutation_test(pairs, SHUFFLES, seed, "draw").p_family.min(["pair", "band"])

@@ -7,7 +7,7 @@ blocks, because squared distances add up over blocks: each is standardised and m
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,13 @@ SCHEMES = {
 UNTESTED = -1  # stands for the prediction of a trial that was in no test fold
 
 Fold = tuple[np.ndarray, np.ndarray]
+
+
+class _Distances(NamedTuple):
+    """Squared distances from the training rows, and then the test rows, to the training rows."""
+
+    squared: np.ndarray
+    varying_features: int
 
 
 @dataclass(frozen=True)
@@ -92,9 +99,8 @@ def _stratified(rows: np.ndarray, y: np.ndarray, choices: ClassifierChoices) -> 
 
     count = min(choices.folds, np.bincount(y[rows], minlength=2).min())
     if count >= 2:
-        for train, test in StratifiedKFold(count, shuffle=True, random_state=choices.seed).split(
-            rows, y[rows]
-        ):
+        splitter = StratifiedKFold(count, shuffle=True, random_state=choices.seed)
+        for train, test in splitter.split(rows, y[rows]):
             yield rows[train], rows[test]
 
 
@@ -127,14 +133,14 @@ def cross_predict(
     predicted = {name: np.full(y.size, UNTESTED) for name in models}
     last_use = {part: name for name, parts in models.items() for part in parts}
     for train, test in folds:
-        known: dict[Hashable, tuple[np.ndarray, int]] = {}
+        known: dict[Hashable, _Distances] = {}
         for name, parts in models.items():
             for part in parts:
                 if part not in known:
                     known[part] = _distances(blocks[part], train, test)
-            varying = sum(known[part][1] for part in parts)
+            varying = sum(known[part].varying_features for part in parts)
             gamma = 1 / max(varying, 1) if choices.gamma == "scale" else float(choices.gamma)
-            kernel = np.exp(-gamma * sum(known[part][0] for part in parts))
+            kernel = np.exp(-gamma * sum(known[part].squared for part in parts))
             known = {part: value for part, value in known.items() if last_use[part] != name}
             if y[train].min() == y[train].max():
                 predicted[name][test] = y[train[0]]
@@ -146,22 +152,22 @@ def cross_predict(
     return predicted
 
 
-def _distances(block: np.ndarray, train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, int]:
-    """Squared distances from training, then test rows to the training rows; and how many features vary."""
+def _distances(block: np.ndarray, train: np.ndarray, test: np.ndarray) -> _Distances:
+    """Of a block's features, standardised on the training rows."""
     z = block[np.concatenate([train, test])].astype(np.float64)
-    fitted = z[: train.size]
+    training = z[: train.size]  # a view, so it is standardised with z
     if not (finite := np.isfinite(z)).all():
         z[~finite] = 0
         counts = finite[: train.size].sum(axis=0)
-        z[:] = np.where(finite & (counts > 0), z, fitted.sum(axis=0) / np.maximum(counts, 1))
-    mean = fitted.mean(axis=0)
+        z[:] = np.where(finite & (counts > 0), z, training.sum(axis=0) / np.maximum(counts, 1))
+    mean = training.mean(axis=0)
     z -= mean
-    sd = np.sqrt(np.einsum("tf,tf->f", fitted, fitted) / train.size)
-    varies = sd > train.size * np.finfo(float).eps * np.abs(mean)
+    sd = np.sqrt(np.einsum("tf,tf->f", training, training) / train.size)
+    varies = sd > train.size * np.finfo(float).eps * np.abs(mean)  # by more than rounding
     z /= np.where(varies, sd, 1)
     norms = np.einsum("tf,tf->t", z, z)
-    products = np.concatenate([fitted @ fitted.T, z[train.size :] @ fitted.T])
-    return np.maximum(norms[:, None] + norms[: train.size] - 2 * products, 0), int(varies.sum())
+    products = np.concatenate([training @ training.T, z[train.size :] @ training.T])
+    return _Distances(np.maximum(norms[:, None] + norms[: train.size] - 2 * products, 0), int(varies.sum()))
 
 
 def score(
@@ -187,7 +193,7 @@ def score(
     y, predicted = np.asarray(y, int)[tested], np.asarray(predicted)[tested]
     names, who = np.unique(np.asarray(subjects)[tested], return_inverse=True)
     n = names.size
-    counts, hits = np.zeros((2, n, 2))
+    counts, hits = np.zeros((n, 2)), np.zeros((n, 2))  # (subject, class)
     np.add.at(counts, (who, y), 1)
     np.add.at(hits, (who, y), predicted == y)
     # The first row takes every subject; each further row leaves one out.
@@ -201,10 +207,11 @@ def score(
     result: dict[str, float] = {}
     with np.errstate(invalid="ignore", divide="ignore"):
         for name in "accuracy", "balanced":
-            value, *rest = summary(hits, name == "balanced")
-            margin = stdtrit(n - 1, 0.975) * np.sqrt((n - 1) * np.var(rest)) if n >= 3 else np.nan
+            value, *jackknife = summary(hits, name == "balanced")
+            margin = stdtrit(n - 1, 0.975) * np.sqrt((n - 1) * np.var(jackknife)) if n >= 3 else np.nan
             low, high = np.clip([value - margin, value + margin], 0, 1)
             result |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        own = summary(counts * np.eye(2)[counts.argmax(axis=1)])[0]
+        in_commoner_class = counts * np.eye(2)[counts.argmax(axis=1)]
+        own, *_ = summary(in_commoner_class)
         majority = counts.sum(axis=0).max() / counts.sum() if pooled else own
     return result | {"majority": majority, "own_majority": own, "subjects": n, "trials": y.size}

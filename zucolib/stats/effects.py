@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +14,26 @@ from zucolib.stats.anova import fit, patterns, whitener
 from zucolib.stats.caveats import group_doubts, marked, reviewed
 from zucolib.stats.design import (
     ALPHA,
+    _centred,
     _result_like,
     _unit_means,
     codes,
     firsts,
-    group_means,
     linked,
     subject_means,
 )
-from zucolib.stats.spread import is_paired, may_pool
+from zucolib.stats.spread import _by_condition_and_subject, is_paired, may_pool
 
-POWER = 0.8
+POWER = 0.8  # the convention
+_SATTERTHWAITE_FROM = 4  # units in a condition; with fewer, his df are too many: a judgement
+_NO_DF, _NO_SHARE = 1e-6, 1e-12  # nothing but rounding
+
+
+class _Comparisons(NamedTuple):
+    """Pairs of an earlier and a later condition, and their weights (comparison, sorted condition)."""
+
+    pairs: list[tuple[str, str]]
+    weights: np.ndarray
 
 
 def contrasts(units: xr.DataArray, conditions: Sequence[str] | None = None) -> xr.Dataset:
@@ -39,13 +49,13 @@ def contrasts(units: xr.DataArray, conditions: Sequence[str] | None = None) -> x
     model, like = fit(units), _result_like(units)
     # Two conditions can be compared only if some chain of strata links them.
     reached = np.einsum("ck,mkl->cml", weights, model.inverse @ np.linalg.pinv(model.inverse, 1e-10))
-    linked = np.isclose(reached, weights[:, None], atol=1e-6).all(axis=2)
-    estimate = np.where(linked, weights @ model.effects.T, np.nan)
+    estimable = np.isclose(reached, weights[:, None], atol=1e-6).all(axis=2)
+    estimate = np.where(estimable, weights @ model.effects.T, np.nan)
     sd = np.sqrt(model.residual / np.where(model.df2 > 0, model.df2, np.nan))
-    spread = np.einsum("ck,mkl,cl->cm", weights, model.inverse, weights)
+    variance_factor = np.einsum("ck,mkl,cl->cm", weights, model.inverse, weights)
     parts = {
         "estimate": estimate,
-        "se": sd * np.sqrt(np.where(linked, spread, np.nan)),
+        "se": sd * np.sqrt(np.where(estimable, variance_factor, np.nan)),
         "d": estimate / np.where(sd > 0, sd, np.nan),
         "df1": np.broadcast_to(model.df1, estimate.shape),
         "df2": np.broadcast_to(model.df2, estimate.shape),
@@ -59,43 +69,41 @@ def contrasts(units: xr.DataArray, conditions: Sequence[str] | None = None) -> x
     )
 
 
-def _comparisons(units: xr.DataArray, conditions: Sequence[str] | None) -> tuple[list[tuple], np.ndarray]:
-    """The pairs of conditions, and their weights (comparison, condition) on the sorted conditions."""
+def _comparisons(units: xr.DataArray, conditions: Sequence[str] | None) -> _Comparisons:
     known = list(np.unique(units.condition))
-    pairs = list(
-        combinations([name for name in (known if conditions is None else conditions) if name in known], 2)
-    )
+    chosen = known if conditions is None else [name for name in conditions if name in known]
+    pairs = list(combinations(chosen, 2))
     weights = np.zeros((len(pairs), len(known)))
     for row, (earlier, later) in zip(weights, pairs, strict=True):
         row[[known.index(earlier), known.index(later)]] = -1, 1
-    return pairs, weights
+    return _Comparisons(pairs, weights)
 
 
 def _unpooled(units: xr.DataArray, conditions: Sequence[str] | None) -> xr.Dataset:
-    """`contrasts` whose errors do not assume that the conditions have one spread."""
-    effect, weights = contrasts(units, conditions), _comparisons(units, conditions)[1]
-    y, label, stratum = units.values.reshape(len(units), -1), codes(units.condition), codes(units.stratum)
+    """`contrasts` whose errors do not assume that the conditions have one variance."""
+    effect, weights = contrasts(units, conditions), _comparisons(units, conditions).weights
+    y = units.values.reshape(len(units), -1)
     estimate, se, df = (
         effect[name].values.reshape(len(weights), y.shape[1]).copy() for name in ("estimate", "se", "df2")
     )
     if is_paired(units):
         # The paired t interval. Conditions that are linked only through a third keep the model's.
-        table = np.full((weights.shape[1], stratum.max() + 1, y.shape[1]), np.nan)
-        table[label, stratum] = y
-        for row, own in enumerate(weights):
-            change = table[own.argmax()] - table[own.argmin()]
-            count = np.isfinite(change).sum(axis=0)
-            change, count = change[:, (both := count > 1)], count[count > 1]
-            estimate[row, both], df[row, both] = np.nanmean(change, axis=0), count - 1
-            se[row, both] = np.nanstd(change, axis=0, ddof=1) / np.sqrt(count)
+        table = _by_condition_and_subject(units, y)
+        for comparison, weight in enumerate(weights):
+            change = table[weight.argmax()] - table[weight.argmin()]  # (subject, measure)
+            subjects = np.isfinite(change).sum(axis=0)
+            enough = subjects > 1
+            change, subjects = change[:, enough], subjects[enough]
+            estimate[comparison, enough] = np.nanmean(change, axis=0)
+            se[comparison, enough] = np.nanstd(change, axis=0, ddof=1) / np.sqrt(subjects)
+            df[comparison, enough] = subjects - 1
     else:
+        label, stratum = codes(units.condition), codes(units.stratum)
         for rows, columns in patterns(y):
             se[:, columns], df[:, columns] = _welch(y[:, columns][rows], label[rows], stratum[rows], weights)
         se[np.isnan(estimate)] = np.nan
-    parts = {"estimate": estimate, "se": se, "df2": df}
-    effect = effect.assign(
-        {key: effect[key].copy(data=x.reshape(effect.d.shape)) for key, x in parts.items()}
-    )
+    for name, values in {"estimate": estimate, "se": se, "df2": df}.items():
+        effect[name] = effect[name].copy(data=values.reshape(effect.d.shape))
     return effect.assign(d=np.copysign(effect.d, effect.estimate))
 
 
@@ -104,29 +112,30 @@ def _welch(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The SE and Satterthwaite's df (comparison, measure), with a variance for each condition.
 
-    With one stratum they are those of Welch's t test. Where a condition has under four units, its own df
-    stand in, because Satterthwaite's are then too many.
+    With one stratum they are those of Welch's t test. A very small condition's own df are an upper limit.
     """
     stratum, dummies = codes(stratum), np.eye(weights.shape[1])[label]
     W = whitener(label, stratum, weights.shape[1])
-    basis = (dummies - group_means(dummies, stratum)[stratum]) @ W
-    y = y - group_means(y, stratum)[stratum]
-    free = dummies.T @ (1 - 1 / np.bincount(stratum)[stratum] - (basis**2).sum(axis=1))
+    basis = _centred(dummies, stratum) @ W
+    y = _centred(y, stratum)
+    residual = y - basis @ (basis.T @ y)
+    # A condition's df are its units less their leverages.
+    df_of_condition = dummies.T @ (1 - 1 / np.bincount(stratum)[stratum] - (basis**2).sum(axis=1))
     share = (weights @ W @ basis.T) ** 2 @ dummies  # what each condition's variance adds to a comparison's
-    unknown = (share[:, free < 1e-6] > 1e-12).any(axis=1)
-    free = np.maximum(free, 1e-6)[:, None]
-    parts = share[:, :, None] * (dummies.T @ (y - basis @ (basis.T @ y)) ** 2 / free)
-    variance = np.where(unknown[:, None], np.nan, parts.sum(axis=1))
-    df = variance**2 / np.maximum((parts**2 / free).sum(axis=1), 1e-300)
+    unknown = (share[:, df_of_condition < _NO_DF] > _NO_SHARE).any(axis=1)
+    df_of_condition = np.maximum(df_of_condition, _NO_DF)[:, None]
+    terms = share[:, :, None] * (dummies.T @ residual**2 / df_of_condition)
+    variance = np.where(unknown[:, None], np.nan, terms.sum(axis=1))
+    df = variance**2 / np.maximum((terms**2 / df_of_condition).sum(axis=1), 1e-300)  # never 0 / 0
     fewest = np.where(weights != 0, dummies.sum(axis=0), np.inf).min(axis=1, keepdims=True)
-    return np.sqrt(variance), np.where(fewest < 4, np.minimum(df, fewest - 1), df)
+    return np.sqrt(variance), np.where(fewest < _SATTERTHWAITE_FROM, np.minimum(df, fewest - 1), df)
 
 
 def _standardised(means: xr.DataArray, conditions: Sequence[str]) -> np.ndarray:
     """Cohen's d (comparison, ...) of subjects' means (trial, ...): d_z where the conditions are paired."""
     table = subject_means(means)
     sizes = []
-    for earlier, later in _comparisons(means, conditions)[0]:
+    for earlier, later in _comparisons(means, conditions).pairs:
         a, b = (
             pd.DataFrame(table.sel(condition=name).values.reshape(len(table), -1))
             for name in (earlier, later)
@@ -142,8 +151,8 @@ def _standardised(means: xr.DataArray, conditions: Sequence[str]) -> np.ndarray:
 
 def _across_groups(values: xr.DataArray, conditions: Sequence[str] | None) -> xr.DataArray:
     """Which comparisons are of two conditions that belong to different groups of subjects."""
-    weights, sets = _comparisons(values, conditions)[1], linked(values)[firsts(values.condition)]
-    return xr.DataArray(weights @ sets != 0, dims="comparison")
+    set_of_condition = linked(values)[firsts(values.condition)]
+    return xr.DataArray(_comparisons(values, conditions).weights @ set_of_condition != 0, dims="comparison")
 
 
 def detectable(effect: xr.Dataset, threshold: float | None = None) -> xr.DataArray:
@@ -163,7 +172,7 @@ def effect_sizes(
     within_block: bool | None = None,
     confidence: float = 0.95,
 ) -> xr.Dataset:
-    """`contrasts` of (trial, ...) on the units of the recommended test, with intervals.
+    """The differences between conditions, with intervals, on the observations of the recommended test.
 
     Groups of subjects get Welch's interval, and so do items or trials unless `may_pool` allows the ANOVA's.
     Conditions within subjects get the paired t interval of those who have both. In a mixed
@@ -171,6 +180,12 @@ def effect_sizes(
 
     Parameters
     ----------
+    values
+        (trial, ...) in any units, with the coordinates of ``results.trials``.
+    design
+        ``results.study.design``.
+    conditions
+        Those to compare, each later one minus each earlier one. By default all, sorted.
     family
         The result of `all_pairs`, for ``detectable_family``.
     within_block
@@ -181,10 +196,11 @@ def effect_sizes(
     Returns
     -------
     xarray.Dataset
-        Beside the contrasts: ``low`` and ``high``, not corrected for a search, and ``detectable``. With
-        shared items these hold for the subjects at hand; ``low_general`` and ``high_general`` add the
-        by-subject error as min F′ does, and so hold for new subjects too. The attribute ``caveat`` says why
-        the intervals cannot be trusted, or is empty.
+        (comparison, ...) in the units of the values: the ``estimate``, its ``se``, an uncorrected interval
+        from ``low`` to ``high``, and the difference that is ``detectable`` with 80% power. With shared items
+        these hold for the subjects at hand; ``low_general`` and ``high_general`` add the by-subject error as
+        min F′ does, and so hold for new subjects too. `contrasts` describes ``d``, ``df1`` and ``df2``. The
+        attribute ``caveat`` says why the intervals cannot be trusted, or is empty.
     """
     if not 0 < confidence < 1:
         raise UserError(f"The confidence must lie between 0 and 1, such as 0.95, not {confidence}.")
@@ -203,9 +219,9 @@ def effect_sizes(
     margin = effect.se * stdtrit(effect.df2, (1 + confidence) / 2)
     effect = effect.assign(low=effect.estimate - margin, high=effect.estimate + margin)
     if chosen.unit == "item":
-        other = compare(_unit_means(values, "within_subject", within_block), conditions)
-        variance = effect.se**2 + other.se**2
-        df = variance**2 / (effect.se**4 / effect.df2 + other.se**4 / other.df2)
+        by_subject = compare(_unit_means(values, "within_subject", within_block), conditions)
+        variance = effect.se**2 + by_subject.se**2
+        df = variance**2 / (effect.se**4 / effect.df2 + by_subject.se**4 / by_subject.df2)  # Satterthwaite
         margin = np.sqrt(variance) * stdtrit(df, (1 + confidence) / 2)
         effect = effect.assign(low_general=effect.estimate - margin, high_general=effect.estimate + margin)
     effect["detectable"] = detectable(effect)

@@ -13,6 +13,7 @@ from zucolib.stats.design import (
     FEW_SUBJECTS,
     MIN_SUBJECTS_TO_SWAP,
     Unit,
+    _is_nested,
     _result_like,
     _unit_means,
     codes,
@@ -29,16 +30,15 @@ def level_means(values: xr.DataArray) -> xr.DataArray:
 
     It is NaN for a subject who lacks a condition: the others' mean would differ by the conditions' effect.
     """
-    if "level" not in values.coords or len(firsts(values.subject, values.level)) > len(
-        firsts(values.subject)
-    ):
+    if "level" not in values.coords or not _is_nested(values.subject, values.level):
         raise Unsupported("This needs groups, with each subject in one; sessions are none. --by names them.")
     first = firsts(values.subject)
     means = subject_means(values.assign_coords(condition=values.base_condition))
     means = means.mean("condition", skipna=False).rename(subject="trial").drop_vars("trial")
     labels = {name: ("trial", values[name].values[first]) for name in ("subject", "item", "block")}
     means = means.assign_coords(labels | {"condition": ("trial", values.level.values[first])})
-    if not (means := means.dropna("trial", how="all")).sizes["trial"]:
+    means = means.dropna("trial", how="all")
+    if not means.sizes["trial"]:
         raise Unsupported("Groups are compared on the subjects who have every condition, and none has.")
     if len(np.unique(means.condition)) < min(len(np.unique(values.level)), 2):
         raise Unsupported(
@@ -56,25 +56,28 @@ def interaction_units(values: xr.DataArray, design: str) -> tuple[xr.DataArray, 
             "An interaction needs two conditions and two levels, such as groups or sessions. "
             "Name the column of levels with --by."
         )
-    subject, inner, outer = codes(values.subject), *(codes(values[name]) for name in names)
-    varies = [len(firsts(subject, factor)) > subject.max() + 1 for factor in (inner, outer)]
-    if not any(varies):
+    # The inner factor varies within subjects. Its differences are compared between the outer factor's levels.
+    subject, inner, outer = codes(values.subject), codes(values.base_condition), codes(values.level)
+    if _is_nested(subject, inner):
+        inner, outer = outer, inner
+    if _is_nested(subject, inner):
         raise Unsupported(
             "An interaction is tested only where each subject has several conditions or levels."
         )
-    if not varies[0]:
-        inner, outer = outer, inner
+    both_within = not _is_nested(subject, outer)
+
     cell, levels = codes(subject, outer), outer.max() + 1
     first = firsts(cell)
     means = subject_means(values.assign_coords(subject=("trial", cell), condition=("trial", inner))).values
     change = np.stack([means[:, b] - means[:, a] for a, b in combinations(range(inner.max() + 1), 2)], axis=1)
-    unit: Unit = "within_subject" if all(varies) else "between_subjects"
+    unit: Unit = "within_subject" if both_within else "between_subjects"
     labels = {"subject": ("trial", subject[first]), "condition": ("trial", outer[first])}
     rows = xr.DataArray(
         change, {**_result_like(values).coords, **labels}, ("trial", "contrast", *values.dims[1:])
     )
-    rows = rows[np.bincount(cell[firsts(cell, inner)]) > 1]
-    if len(np.unique(rows.condition)) < 2 or smallest_p(rows, unit, False) > ALPHA:
+    conditions_in_cell = np.bincount(cell[firsts(cell, inner)])
+    rows = rows[conditions_in_cell > 1]
+    if len(np.unique(rows.condition)) < 2 or smallest_p(rows, unit, within_block=False) > ALPHA:
         raise Unsupported("Too few subjects have several conditions for an interaction to reach p ≤ 0.05.")
     changes = _unit_means(rows, unit)
 
@@ -87,12 +90,12 @@ def interaction_units(values: xr.DataArray, design: str) -> tuple[xr.DataArray, 
             "pass for an interaction."
         )
     factors = [values.assign_coords(condition=("trial", factor)) for factor in (inner, outer)]
-    if all(varies) and all(in_one_file(own) and order_doubts(own, design) for own in factors):
+    if both_within and all(in_one_file(own) and order_doubts(own, design) for own in factors):
         doubts.append(
             "Subjects had both the conditions and the levels in much the same order, so a drift that is not "
             "steady, such as settling down, would pass for an interaction."
         )
-    if design == "items" and len(firsts(values["item"], outer)) == len(firsts(values["item"])):
+    if design == "items" and _is_nested(values["item"], outer):
         doubts.append("Each level had its own items, so no test can tell the level from its items.")
-    how = "swapped between each subject's levels" if all(varies) else "shuffled over subjects"
+    how = "swapped between each subject's levels" if both_within else "shuffled over subjects"
     return changes, f"differences between conditions are {how}", doubts

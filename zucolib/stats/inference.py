@@ -1,5 +1,7 @@
 """The tests of a condition's effect, side by side: the calls that the chapters make."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -22,7 +24,13 @@ TEST_NAMES = {
     "family_mirror": "Permutation, corrected for left–right pairs and bands",
     "family_wise": "Permutation, corrected for all pairs and bands",
 }
-TEST_NAMES |= {f"{key}_within_block": f"{name}, within blocks" for key, name in list(TEST_NAMES.items())[3:]}
+_BLIND_TO_BLOCKS = ("paper", "trials_pooled", "subjects_unpaired")
+TEST_NAMES |= {
+    f"{key}_within_block": f"{name}, within blocks"
+    for key, name in TEST_NAMES.items()
+    if key not in _BLIND_TO_BLOCKS
+}
+_FAMILIES_AT_ONCE = 250  # each keeps its largest F of every draw in memory
 
 
 def compare_tests(
@@ -109,9 +117,22 @@ def all_pairs(
 
 
 def each_channel(levels: xr.DataArray, design: str, draws: int = QUICK_DRAWS, seed: int = 0) -> xr.Dataset:
-    """The recommended test of each measure in (trial, ...) by itself, such as log10 F, as one family.
+    """The recommended test of each channel and band, or of any other measures, as one family.
 
-    The result is like that of `all_pairs`.
+    Parameters
+    ----------
+    levels : DataArray
+        (trial, ...) in any units, such as log10 F, with the coordinates of ``results.trials``.
+    design : str
+        ``results.study.design``.
+    draws, seed : int
+        The number of times that the data are resampled, and their seed.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``F``, ``p``, the corrected ``p_family``, and the ``largest`` F of each draw. If they cannot be
+        trusted, a DataWarning and the attribute ``caveat`` say why.
     """
     chosen, caveat = reviewed(levels, design)
     return marked(
@@ -143,10 +164,10 @@ def interaction(
     changes, shuffle, doubts = interaction_units(every_pair(values) if pairs else values, design)
     family = permutation_test(changes, draws, seed)
     found = family[["F", "p", "p_family"]].min("contrast").assign(F=family.F.max("contrast"))
-    if changes.sizes["contrast"] > 1:
+    if changes.sizes["contrast"] > 1:  # each measure's contrasts are a small family of their own
         flat = changes.values.reshape(len(changes), changes.sizes["contrast"], -1)
         p = []
-        for part in np.array_split(flat, -(-flat.shape[2] // 250), axis=2):
+        for part in np.array_split(flat, math.ceil(flat.shape[2] / _FAMILIES_AT_ONCE), axis=2):
             own = xr.DataArray(part, changes.unit.coords, ("unit", "contrast", "measure"))
             p.append(permutation_test(own, draws, seed, "measure").p_family.min("contrast").values)
         found["p"] = found.p.copy(data=np.concatenate(p).reshape(found.p.shape))

@@ -2,16 +2,33 @@
 
 Each argument is an array with one number for each trial, in the order of recording. ``label`` numbers the
 conditions from 0, and ``group`` the subjects, or their blocks.
+
+The thresholds are judgements. benchmarks/calibration.py measures what they let through.
 """
 
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.fft import dct
 from scipy.special import stdtr
 
 RARE = 0.002  # how often chance may raise a doubt about an order that was drawn at random
+_BEYOND_CHANCE = 3  # standard deviations
+_LONG_RUN, _LONG_SINGLE_RUN = 4, 3  # trials on average; fewer will do if each condition is a single run
+_SAME_ORDER_COPIES, _SAME_ORDER_SHARE = 1.8, 0.98  # nearly two subjects, and hardly any opposite orders
+_SIMILAR_ORDER_COPIES = (1.5, 2.7)  # the range of that bar; at its top, a strong drift is nearly significant
+
+
+class _SharedOrder(NamedTuple):
+    """Whether subjects had the conditions in one order, and how many share an order in effect.
+
+    ``copies`` is the factor by which a drift common to all outweighs the same drift in independent orders:
+    about 1 for random orders, 0 for counterbalanced ones, and the number of subjects for a single order.
+    """
+
+    by: Literal["all", "most", ""]
+    copies: float
 
 
 def members(group: np.ndarray) -> list[np.ndarray]:
@@ -29,25 +46,28 @@ def positions(subject: np.ndarray) -> np.ndarray:
 
 
 def runs(label: np.ndarray, group: np.ndarray, copies: float) -> Literal["long", "short", ""]:
-    """Whether successive trials share a condition more often than chance allows, and for how long.
+    """A runs test: do successive trials share a condition more often than chance allows, and for how long?
 
     ``copies`` is the number of subjects who share an order: they repeat its accidents, and add no evidence.
     """
-    excess = variance = 0.0
-    trials = stretches = fewest = 0
+    excess = variance = 0.0  # of the number of repeats
+    trials = run_count = fewest_runs = 0
     for rows in members(group):
-        own, counts = label[rows], np.bincount(label[rows])
-        if (present := int(np.count_nonzero(counts))) > 1:
-            chance = (counts * (counts - 1)).sum() / (len(own) * (len(own) - 1))
-            repeats = int((own[1:] == own[:-1]).sum())
-            excess += repeats - chance * (len(own) - 1)
-            variance += chance * (1 - chance) * (len(own) - 1)
-            trials, stretches, fewest = trials + len(own), stretches + len(own) - repeats, fewest + present
-    if stretches == fewest and trials >= 3 * stretches > 0:
+        sequence, counts, n = label[rows], np.bincount(label[rows]), len(rows)
+        if (conditions := int(np.count_nonzero(counts))) < 2:
+            continue
+        chance = (counts * (counts - 1)).sum() / (n * (n - 1))  # that a trial repeats the one before
+        repeats = int((sequence[1:] == sequence[:-1]).sum())
+        excess += repeats - chance * (n - 1)
+        variance += chance * (1 - chance) * (n - 1)
+        trials += n
+        run_count += n - repeats
+        fewest_runs += conditions
+    if run_count == fewest_runs and trials >= _LONG_SINGLE_RUN * run_count > 0:
         return "long"
-    if excess <= 3 * np.sqrt(variance * copies):
+    if excess <= _BEYOND_CHANCE * np.sqrt(variance * copies):
         return ""
-    return "long" if trials >= 4 * stretches else "short"
+    return "long" if trials >= _LONG_RUN * run_count else "short"
 
 
 def is_one_sequence(label: np.ndarray, subject: np.ndarray) -> bool:
@@ -62,49 +82,53 @@ def is_one_sequence(label: np.ndarray, subject: np.ndarray) -> bool:
     return not (before & before.T).any()
 
 
-def _shared_order(label: np.ndarray, subject: np.ndarray) -> tuple[Literal["all", "most", ""], float]:
-    """Whether subjects had the conditions in one order, and how many of them share an order in effect.
-
-    That number is the factor by which a drift common to all outweighs the same drift in independent orders:
-    about 1 for random orders, 0 for counterbalanced ones, and the number of subjects for a single order.
-    """
+def _shared_order(label: np.ndarray, subject: np.ndarray) -> _SharedOrder:
+    """Judge by the correlations between the subjects' sequences of conditions."""
     orders = [label[rows] for rows in members(subject) if np.ptp(label[rows])]
     if len(orders) < 2:
-        return "", 1.0
+        return _SharedOrder("", 1.0)
     # Sessions are stretched to one length, so a few lost trials only blur the match.
-    grid = (np.arange(length := max(map(len, orders))) + 0.5) / length
-    courses = np.eye(label.max() + 1)[np.array([own[(grid * len(own)).astype(int)] for own in orders])]
-    courses -= courses.mean(axis=1, keepdims=True)
-    flat = courses.reshape(len(orders), -1)
+    length = max(map(len, orders))
+    time = (np.arange(length) + 0.5) / length
+    stretched = np.array([order[(time * len(order)).astype(int)] for order in orders])
+    dummies = np.eye(label.max() + 1)[stretched]  # (subject, time, condition)
+    dummies -= dummies.mean(axis=1, keepdims=True)
+    flat = dummies.reshape(len(orders), -1)
     flat = flat / np.linalg.norm(flat, axis=1, keepdims=True)
-    alike = flat @ flat.T
-    copies = float(alike.sum() / len(orders))
-    if copies > 1.8 and alike.sum() > 0.98 * np.abs(alike).sum():
-        return "all", copies
-    # Under random orders the factor is about χ²/ν, with ν the changes of condition. With few changes the
-    # bar stays at 2.7, where a strong drift alone would come close to significance.
-    changes = np.median([np.count_nonzero(np.diff(own)) for own in orders])
-    if copies > np.clip(1 + 3 * np.sqrt(2 / changes), 1.5, 2.7):
-        return "most", copies
-    # Orders that differ in detail may still put a condition early, late or midway in everyone.
-    lean = np.einsum("stc,tf->scf", courses, np.cos(np.pi * np.outer(grid, [1, 2]))) / length
-    t = np.abs(lean.mean(axis=0)) / np.sqrt(lean.var(axis=0, ddof=1) / len(orders) + 1e-3 / length)
-    tests = 2 * (label.max() + (label.max() > 1))
-    return ("most" if 2 * tests * stdtr(len(orders) - 1, -t.max()) < RARE else ""), copies
+    correlations = flat @ flat.T
+    copies = float(correlations.sum() / len(orders))
+    if copies > _SAME_ORDER_COPIES and correlations.sum() > _SAME_ORDER_SHARE * np.abs(correlations).sum():
+        return _SharedOrder("all", copies)
+
+    # Under random orders, copies is about χ²/ν, with ν the changes of condition.
+    changes = np.median([np.count_nonzero(np.diff(order)) for order in orders])
+    if copies > np.clip(1 + _BEYOND_CHANCE * np.sqrt(2 / changes), *_SIMILAR_ORDER_COPIES):
+        return _SharedOrder("most", copies)
+
+    # Orders that differ in detail may still put a condition early, late or midway in everyone. So each
+    # condition's linear and quadratic trend, as two cosines, gets a t test with Bonferroni's correction.
+    trends = np.einsum("stc,tf->scf", dummies, np.cos(np.pi * np.outer(time, [1, 2]))) / length
+    least_variance = 1e-3 / length  # keeps t finite
+    t = np.abs(trends.mean(axis=0)) / np.sqrt(trends.var(axis=0, ddof=1) / len(orders) + least_variance)
+    distinct_conditions = label.max() + 1 if label.max() > 1 else 1  # two mirror each other
+    p = 2 * stdtr(len(orders) - 1, -t.max())
+    return _SharedOrder("most" if 2 * distinct_conditions * p < RARE else "", copies)
 
 
 def differs(label: np.ndarray, session: np.ndarray, level: np.ndarray) -> bool:
-    """Whether a condition comes earlier at one level than at another. Each session has a ``level``."""
+    """Whether a condition comes earlier at one level than at another. Each session has a ``level``.
+
+    It is a t test at 5%, with Bonferroni's correction: with one run of each condition, a strong drift gives
+    the interaction this very t.
+    """
     position, conditions = positions(session) - 0.5, label.max() + 1
-    lean = np.zeros((len(level), conditions))
-    np.add.at(lean, (session, label), position / np.bincount(session)[session])
-    groups = [lean[rows] for rows in members(level) if len(rows) > 1]
-    pairs = list(combinations(groups, 2))
+    lateness = np.zeros((len(level), conditions))
+    np.add.at(lateness, (session, label), position / np.bincount(session)[session])
+    pairs = list(combinations([lateness[rows] for rows in members(level) if len(rows) > 1], 2))
     for a, b in pairs:
         df = len(a) + len(b) - 2
         variance = (len(a) * a.var(axis=0) + len(b) * b.var(axis=0)) / df * (1 / len(a) + 1 / len(b))
-        t = np.abs(a.mean(axis=0) - b.mean(axis=0)) / np.sqrt(variance + 1e-4)
-        # With one run of each condition, a strong drift gives the interaction this very t.
+        t = np.abs(a.mean(axis=0) - b.mean(axis=0)) / np.sqrt(variance + 1e-4)  # which keeps t finite
         if 2 * stdtr(df, -t.max()) * len(pairs) * (conditions - 1) < 0.05:
             return True
     return False
@@ -119,13 +143,14 @@ def drift_gain(residual: np.ndarray, contrast: np.ndarray, group: np.ndarray) ->
     """
     parts = [rows for rows in members(group) if len(rows) > 1]
     octave = np.concatenate([np.log2(len(rows) / np.arange(1, len(rows))).astype(int) for rows in parts])
-    member = np.eye(octave.max() + 1)[octave].T
-    noise, labels = (
-        member @ np.concatenate([dct(x[rows], axis=0, norm="ortho")[1:] for rows in parts]) ** 2
-        for x in (residual, contrast)
-    )
-    labels, count = labels.sum(axis=1), member.sum(axis=1)
-    free = np.maximum(count - labels, 0.25)  # fitting the conditions took noise out of their own octaves
-    power = (noise / noise.sum(axis=0)).mean(axis=1) / free * free.sum()
-    weight = labels / labels.sum()
-    return float(weight @ power), float(np.sqrt((2 * (weight - free / free.sum()) ** 2 / free).sum()))
+    member = np.eye(octave.max() + 1)[octave].T  # (octave, frequency)
+
+    def power_by_octave(x: np.ndarray) -> np.ndarray:
+        return member @ np.concatenate([dct(x[rows], axis=0, norm="ortho")[1:] for rows in parts]) ** 2
+
+    noise, label_power = power_by_octave(residual), power_by_octave(contrast).sum(axis=1)
+    # Fitting the conditions took degrees of freedom from their own octaves. The floor avoids a division by 0.
+    df = np.maximum(member.sum(axis=1) - label_power, 0.25)
+    noise_density = (noise / noise.sum(axis=0)).mean(axis=1) / df * df.sum()  # 1 throughout for white noise
+    weight = label_power / label_power.sum()
+    return float(weight @ noise_density), float(np.sqrt((2 * (weight - df / df.sum()) ** 2 / df).sum()))

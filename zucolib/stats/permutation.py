@@ -1,6 +1,7 @@
 """Permutation tests that follow the design, with family-wise correction by the largest statistic."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,82 +12,100 @@ from zucolib.errors import UserError
 from zucolib.stats._resampling import Null
 from zucolib.stats._schemes import QUICK_DRAWS, Resampler, shuffles
 from zucolib.stats.anova import NO_VARIANCE, patterns
-from zucolib.stats.design import Unit, _result_like, _unit_means, codes, firsts, group_means, membership
+from zucolib.stats.design import (
+    Unit,
+    _centred,
+    _result_like,
+    _unit_means,
+    _without_labels_of,
+    codes,
+    firsts,
+    membership,
+)
 
 _CHUNK = 100_000  # values of F held at once: few enough to stay in the processor's cache
-_TIE = 1 - 1e-8  # a shuffle that only renames the conditions must count as equal, despite rounding
+# A shuffle that only renames the conditions must count as equal, despite rounding.
+_TIE, _TIE_AT_ZERO = 1 - 1e-8, 1e-12
 
 
 def permutation_test(
     units: xr.DataArray, draws: int = QUICK_DRAWS, seed: int = 0, separate: str | None = None
 ) -> xr.Dataset:
-    """Compare each measure's F with the F of rearranged data.
+    """Compare each measure's F with the F of rearranged data. `_schemes.choose_scheme` says how.
 
-    The design decides how they are rearranged: `zucolib.stats._schemes` has the table.
+    ``p`` is the share of draws whose F reaches the observed one. ``p_family`` is the share in which the
+    largest F of the whole family does (Nichols and Holmes, 2002, Human Brain Mapping 15, 1). The observed
+    data count as one more draw, so neither is below 1 / (draws + 1) (Phipson and Smyth, 2010).
 
     Parameters
     ----------
     units
-        (unit, ...) from `_unit_means` or `pair_units`. Each measure is tested on the units that have it.
+        (unit, ...) from `_unit_means` or `pair_units`. Each entry of the other dimensions is a measure, such
+        as one pair of channels in one band, and is tested on the units that have it.
     separate
         A dimension whose entries are separate families. By default all measures are one family.
 
     Returns
     -------
     xarray.Dataset
-        ``F``, ``p``, the family-wise ``p_family``, and ``largest`` (shuffle): the family's largest F under
-        each shuffle, on the degrees of freedom of its most complete measure. The observed labels count as one
-        more shuffle, so p is at least 1 / (draws + 1). The attribute ``method`` says in words what was done.
+        ``F``, ``p``, ``p_family``, and ``largest`` (shuffle): the family's largest F in each draw, on the
+        degrees of freedom of its most complete measure. The attribute ``method`` says in words what was done.
     """
-    units = units.transpose("unit", *([separate] if separate else []), ...)
+    units = units.transpose("unit", separate, ...) if separate else units.transpose("unit", ...)
     units = units.copy(deep=False, data=np.ascontiguousarray(units.values))
-    like, y = _result_like(units), units.values.reshape(len(units), -1)
-    families = units.sizes[separate] if separate else 1
-    family_of = np.arange(y.shape[1]) // max(y.shape[1] // families, 1)
+    y = units.values.reshape(len(units), -1)  # (unit, measure)
+    measures, families = y.shape[1], units.sizes[separate] if separate else 1
+    family_of = np.arange(measures) // max(measures // families, 1)
     resampler = Resampler(units, draws, seed)
 
-    observed, rescaled, p = np.full((3, y.shape[1]), np.nan)
-    hsu_bound = np.zeros(y.shape[1])
+    observed, rescaled, p = np.full((3, measures), np.nan)
+    hsu_bound = np.zeros(measures)  # the least p, where Welch's test has a very small group
     largest = np.zeros((2, draws + 1, families))  # Welch's test resamples in two ways; the others fill both
-    reference = None  # the scheme of the most complete measure, on whose degrees of freedom F is compared
-    for present, columns in patterns(y):
+    reference = None  # the null of the most complete measure, on whose degrees of freedom F is compared
+    for present, columns in patterns(y):  # a single round, unless values are missing
         rows, null = resampler.null_for(present)
         if null is None or not null.df1 or null.df2 <= 0:
             continue
         reference = reference or null
-        stratum = codes(resampler.stratum[rows])
-        for chunk in _chunks(columns, len(stratum), draws):
-            centred = np.take(y, chunk, axis=1)[rows].astype(float)
-            centred -= group_means(centred, stratum)[stratum]
-            varies = np.einsum("um,um->m", centred, centred) > NO_VARIANCE
-            if not varies.any():
-                continue
-            tested = chunk[varies]
-            F = null.statistic(centred if varies.all() else centred[:, varies])  # (way, draw, measure)
-            observed[tested] = F[0, 0]
-            rescaled[tested] = _rescaled(F[0, 0], null, reference)
-            p[tested] = (_tied(F[0, 0]) <= F).sum(axis=1).max(axis=0) / (draws + 1)
+        for tested, centred in _centred_chunks(y, rows, columns, codes(resampler.stratum[rows]), draws):
+            F = null.statistic(centred)  # (way, draw, measure)
+            F_observed = F[0, 0]
+            observed[tested] = F_observed
+            rescaled[tested] = _rescaled(F_observed, null, reference)
+
+            draws_reaching = (_tied(F_observed) <= F).sum(axis=1)  # (way, measure)
+            p[tested] = draws_reaching.max(axis=0) / (draws + 1)
             if null.safe_df:
-                hsu_bound[tested] = fdtrc(null.df1, null.safe_df, F[0, 0])
-            own_families, starts = np.unique(family_of[tested], return_index=True)
-            maxima = _rescaled(np.maximum.reduceat(F, starts, axis=2), null, reference)
-            largest[:, :, own_families] = np.maximum(largest[:, :, own_families], maxima)
+                hsu_bound[tested] = fdtrc(null.df1, null.safe_df, F_observed)
+
+            in_chunk, starts = np.unique(family_of[tested], return_index=True)
+            maxima = _rescaled(np.maximum.reduceat(F, starts, axis=2), null, reference)  # of each family
+            largest[:, :, in_chunk] = np.maximum(largest[:, :, in_chunk], maxima)
 
     null_maxima = _less_favourable(largest)
     p_family = _family_wise_p(rescaled.reshape(families, -1), null_maxima)
     found = {"F": observed, "p": np.maximum(p, hsu_bound), "p_family": np.maximum(p_family, hsu_bound)}
+    like = _result_like(units)
     result = xr.Dataset({name: like.copy(data=values.reshape(like.shape)) for name, values in found.items()})
     drawn = null_maxima[1:] if reference else np.full((draws, families), np.nan)
     result["largest"] = (("shuffle", separate), drawn) if separate else ("shuffle", drawn[:, 0])
     return result.assign_attrs(method="; or, where values were missing, ".join(resampler.methods))
 
 
-def _chunks(columns: np.ndarray, unit_count: int, draws: int) -> list[np.ndarray]:
-    """Split the measures. Many units make the matrix product the larger cost, and it is quicker on more."""
-    usual = _CHUNK // (draws + 1)
-    widest = 20 * _CHUNK // (draws + 1)
-    width = max(usual, min(unit_count // 2, widest), 1)
-    return np.array_split(columns, math.ceil(len(columns) / width))
+def _centred_chunks(
+    y: np.ndarray, rows: np.ndarray, columns: np.ndarray, stratum: np.ndarray, draws: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A few columns at a time, and their values less each stratum's mean. Constant ones are left out."""
+    # Many units make the matrix product the larger cost, and that is quicker on wider chunks.
+    usual, widest = _CHUNK // (draws + 1), 20 * _CHUNK // (draws + 1)
+    width = max(usual, min(len(stratum) // 2, widest), 1)
+    for chunk in np.array_split(columns, math.ceil(len(columns) / width)):
+        centred = _centred(np.take(y, chunk, axis=1)[rows].astype(float), stratum)
+        varies = np.einsum("um,um->m", centred, centred) > NO_VARIANCE
+        if varies.all():
+            yield chunk, centred
+        elif varies.any():
+            yield chunk[varies], centred[:, varies]
 
 
 def _less_favourable(largest: np.ndarray) -> np.ndarray:
@@ -99,15 +118,15 @@ def _less_favourable(largest: np.ndarray) -> np.ndarray:
 
 def _family_wise_p(observed: np.ndarray, null_maxima: np.ndarray) -> np.ndarray:
     """For each of (family, measure), the share of draws whose largest statistic reaches it; flattened."""
-    draws = len(null_maxima)
+    draws = len(null_maxima)  # with the observed data
     by_family = zip(null_maxima.T, _tied(observed), strict=True)
-    below = np.concatenate([np.searchsorted(np.sort(maxima), own) for maxima, own in by_family])
-    return np.where(np.isnan(observed.ravel()), np.nan, (draws - below) / draws)
+    draws_below = np.concatenate([np.searchsorted(np.sort(maxima), F) for maxima, F in by_family])
+    return np.where(np.isnan(observed.ravel()), np.nan, (draws - draws_below) / draws)
 
 
 def _tied(F: np.ndarray) -> np.ndarray:
     """The least value that counts as equal to F."""
-    return F * _TIE - 1e-12
+    return F * _TIE - _TIE_AT_ZERO
 
 
 def _rescaled(F: np.ndarray, null: Null, reference: Null) -> np.ndarray:
@@ -139,12 +158,12 @@ def _pairs(names: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, object]
 def every_pair(levels: xr.DataArray) -> xr.DataArray:
     """The ΔlogF of every pair of channels in each trial: ``channel`` becomes ``pair``."""
     first, second, pairs = _pairs(levels.channel.values)
-    bare = levels.drop_vars([name for name in levels.coords if "channel" in levels[name].dims])
+    bare = _without_labels_of(levels, "channel")
     return (bare.isel(channel=first) - bare.isel(channel=second)).rename(channel="pair").assign_coords(pairs)
 
 
 def pair_units(levels: xr.DataArray, unit: Unit, within_block: bool = False) -> xr.DataArray:
-    """`_unit_means` of the ΔlogF of every pair of channels: ``channel`` becomes ``pair``.
+    """The `_unit_means` of the ΔlogF of every pair of channels: ``channel`` becomes ``pair``.
 
     A pair has the coordinates ``first`` and ``second``, and uses the trials that have both channels.
     """
@@ -170,19 +189,21 @@ def shuffled_curves(
 ) -> xr.DataArray:
     """ΔlogF of the group curves under shuffled labels: (draw, condition, scale) from F (trial, ...)."""
     pair = F.sel(channel=[first, second]).transpose("trial", "channel", "scale")
-    index, stratum = membership(pair, unit, within_block)
-    rows, conditions = firsts(index), np.unique(pair.condition)
-    labels = codes(pair.condition)[rows][shuffles(stratum[rows], draws, seed)]
+    unit_of, stratum = membership(pair, unit, within_block)
+    rows, conditions = firsts(unit_of), np.unique(pair.condition)
+    labels = codes(pair.condition)[rows][shuffles(stratum[rows], draws, seed)]  # (draw, unit)
     usable, subject = pair.notnull().all(["channel", "scale"]).values, codes(pair.subject)
     total = np.zeros((draws * len(conditions), 2 * pair.sizes["scale"]))
-    for number in np.unique(subject[usable]):
-        own = usable & (subject == number)
-        member = labels[:, None, index[own]] == np.arange(len(conditions))[:, None]
-        member = member.reshape(len(total), -1).astype(float)
-        total += member @ pair.values[own].reshape(own.sum(), -1) / np.maximum(member.sum(1)[:, None], 1)
-    a, b = np.moveaxis(np.where(total > 0, total, np.nan).reshape(draws, len(conditions), 2, -1), 2, 0)
+    for number in np.unique(subject[usable]):  # add the subject's mean F in each shuffled condition
+        trials = usable & (subject == number)
+        member = labels[:, None, unit_of[trials]] == np.arange(len(conditions))[:, None]
+        member = member.reshape(len(total), -1).astype(float)  # (draw and condition, trial)
+        sums = member @ pair.values[trials].reshape(trials.sum(), -1)
+        total += sums / np.maximum(member.sum(axis=1, keepdims=True), 1)
+    curves = np.where(total > 0, total, np.nan).reshape(draws, len(conditions), 2, -1)
+    F_first, F_second = np.moveaxis(curves, 2, 0)
     coords = {"condition": conditions, "scale": pair.scale.values}
-    return xr.DataArray(np.log10(a / b), coords, ("draw", "condition", "scale"))
+    return xr.DataArray(np.log10(F_first / F_second), coords, ("draw", "condition", "scale"))
 
 
 def histogram(null: np.ndarray, observed: float) -> pd.DataFrame:

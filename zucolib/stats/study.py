@@ -69,15 +69,11 @@ def question(function: Callable[..., xr.Dataset], *arguments: Any, **options: An
     """
     call = inspect.signature(function).bind(None, *arguments, **options)
     call.apply_defaults()
-    optional = {
-        name: own.default for name, own in call.signature.parameters.items() if own.kind is own.KEYWORD_ONLY
-    }
-    given = [
-        item
-        for item in list(call.arguments.items())[1:]
-        if item[0] not in optional or item[1] != optional[item[0]]
-    ]
-    words = [f"{name}={'-'.join(value) if np.ndim(value) else value}" for name, value in given]
+    words = []
+    for name, value in list(call.arguments.items())[1:]:
+        parameter = call.signature.parameters[name]
+        if parameter.kind is not parameter.KEYWORD_ONLY or value != parameter.default:
+            words.append(f"{name}={'-'.join(value) if np.ndim(value) else value}")
     name = _STORED_AS.get(function.__name__, function.__name__)
     return f"{name}({', '.join(words)})"
 
@@ -162,16 +158,15 @@ def why_no_test(results: Results | Means) -> str:
     """Why the conditions cannot be tested, in words; empty if they can."""
     if isinstance(results, Means):
         return "" if results.answers else "The book carries no test of these subjects."
-    chosen = plan(_trials(results), results.study.design)
-    if chosen.testable:
-        return ""
-    return f"These data cannot show whether the conditions differ. {chosen.limits[0]}"
+    try:
+        _plan(results)
+    except Unsupported as why:
+        return str(why)
+    return ""
 
 
 def _plan(results: Results) -> Plan:
-    if why := why_no_test(results):
-        raise Unsupported(why)
-    return plan(_trials(results), results.study.design)
+    return _plan_of_conditions(_Sample(_trials(results), results.study.design, Record(), of_means=False))
 
 
 def _with_plan(answer: xr.Dataset, chosen: Plan) -> xr.Dataset:
@@ -302,9 +297,17 @@ def interaction(
 ) -> xr.Dataset:
     """Does the effect of the condition differ between groups or sessions?
 
-    The arguments and the answer are like those of `test`. It needs a study that is split with ``by``, and
-    raises `Unsupported` for any other. Each subject's difference between conditions is one observation, so
-    the answer speaks of people in general.
+    Each subject's difference between conditions is one observation, so it speaks of people in general.
+
+    Parameters
+    ----------
+    results, pairs, draws, seed
+        As for `test`. The study must be split with ``by``; any other raises `Unsupported`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``F``, ``p`` and ``p_family``, with attributes like those of `test`.
     """
     sample = _sample(results)
     if pairs:
@@ -321,16 +324,35 @@ def interaction(
 
 
 def strongest(family: xr.Dataset) -> Strongest:
-    """Where ``test(results, pairs=True)`` found the largest statistic."""
+    """Where a test of all pairs found the largest statistic.
+
+    Parameters
+    ----------
+    family : Dataset
+        The answer of ``test(results, pairs=True)``.
+
+    Returns
+    -------
+    Strongest
+        The ``pair`` of channels, the ``band`` and their corrected ``p_family``.
+    """
     best = family.isel(family.F.fillna(0).argmax(...))
     return Strongest((best["first"].item(), best["second"].item()), best.band.item(), float(best.p_family))
 
 
 @_answered
 def each_subject(results: Results) -> xr.Dataset:
-    """The ``p`` (subject, channel) of a one-way ANOVA of each subject's trials, on F averaged over scales.
+    """A one-way ANOVA of each subject's trials, on F averaged over scales.
 
-    It takes trials to be independent, and is not corrected.
+    Parameters
+    ----------
+    results : Results
+        From `zucolib.load`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The uncorrected ``p`` (subject, channel). It takes trials to be independent; see its ``caveat``.
     """
     level = _single_trials(results).mean("scale")
     found = [pooled_trials(level[level.subject.values == name]).p for name in results.subjects]
@@ -339,21 +361,45 @@ def each_subject(results: Results) -> xr.Dataset:
 
 
 def observations(results: Results, pair: Sequence[str]) -> xr.DataArray:
-    """What `test` shuffles: one pair's ΔlogF as (unit, band). A unit is an item, a subject's mean or a trial.
+    """What `test` shuffles, for one pair of channels.
 
-    Its ``condition`` may change places with that of any unit of the same ``stratum``.
+    Parameters
+    ----------
+    results : Results
+        From `zucolib.load`.
+    pair : (str, str)
+        Two channels. ΔlogF is the first one's log10 F minus the second's.
+
+    Returns
+    -------
+    xarray.DataArray
+        ΔlogF (unit, band) in log10 units. A unit is an item, a subject's mean or a trial. Its ``condition``
+        may change places with that of any unit of the same ``stratum``.
     """
     chosen, levels = _plan(results), band_levels(_trials(results, pair), results.study.sfreq)
     delta = difference(levels, pair[0], pair[1])
     found = _unit_means(delta, chosen.unit, chosen.within_block).dropna("unit")
-    return found.assign_attrs(caveat=reviewed(delta, results.study.design)[1])
+    _, caveat = reviewed(delta, results.study.design)
+    return found.assign_attrs(caveat=caveat)
 
 
 @_answered
 def compare(results: Results, pair: Sequence[str], draws: int = STUDY_DRAWS, seed: int = 0) -> xr.Dataset:
-    """The uncorrected ``p`` (test, band) of one pair's ΔlogF by every test, valid or not.
+    """One pair's ΔlogF by every test, valid or not.
 
-    The attribute ``test`` names the one that suits the design.
+    Parameters
+    ----------
+    results : Results
+        From `zucolib.load`.
+    pair : (str, str)
+        Two channels. ΔlogF is the first one's log10 F minus the second's.
+    draws, seed : int
+        The number of shuffles, and their seed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The uncorrected ``p`` (test, band). The attribute ``test`` names the one that suits the design.
     """
     chosen, study = _plan(results), results.study
     p = pair_tests(_trials(results, pair), pair[0], pair[1], study.design, study.sfreq, draws, seed)
@@ -424,8 +470,26 @@ def differences(
 
 @_answered
 def false_alarms_p(results: Results, pair: Sequence[str], draws: int = 1000, seed: int = 1) -> xr.Dataset:
-    """The ``p`` (draw, band) of the paper's test of one pair, each time with the labels shuffled."""
+    """The paper's test of one pair on shuffled labels, where every p ≤ 0.05 is a false positive.
+
+    Parameters
+    ----------
+    results : Results
+        From `zucolib.load`.
+    pair : (str, str)
+        Two channels. ΔlogF is the first one's log10 F minus the second's.
+    draws, seed : int
+        The number of shuffles, and their seed.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``p`` (draw, band).
+    """
     F, study = _trials(results, pair), results.study
-    curves = shuffled_curves(F, pair[0], pair[1], _plan(results).unit, False, draws, seed)
+    curves = shuffled_curves(
+        F, pair[0], pair[1], _plan(results).unit, within_block=False, draws=draws, seed=seed
+    )
     delta = difference(band_levels(F, study.sfreq), pair[0], pair[1])
-    return paper_test(curves, study.sfreq)[["p"]].assign_attrs(caveat=reviewed(delta, study.design)[1])
+    _, caveat = reviewed(delta, study.design)
+    return paper_test(curves, study.sfreq)[["p"]].assign_attrs(caveat=caveat)

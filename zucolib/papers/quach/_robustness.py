@@ -6,7 +6,7 @@ import xarray as xr
 
 from zucolib.papers.quach.tables import FRONTAL, _sets_of_ten
 from zucolib.stats import _resampling
-from zucolib.stats.design import _unit_means, band_levels, codes, difference, group_means
+from zucolib.stats.design import _centred, _unit_means, band_levels, codes, difference
 from zucolib.stats.effects import effect_sizes
 from zucolib.stats.permutation import permutation_test
 from zucolib.studies.hydrocel import SFREQ
@@ -33,7 +33,7 @@ def rotation_table(route: xr.Dataset, draws: int, seed: int) -> pd.DataFrame:
     delta = difference(band_levels(route.F, SFREQ), *FRONTAL)
     sentences = _unit_means(delta, "item", within_block=True).dropna("unit")  # in reading order
     label, block = codes(sentences.condition), codes(sentences.stratum)
-    values = sentences.values - group_means(sentences.values, block)[block]
+    values = _centred(sentences.values, block)
 
     rng = np.random.default_rng(seed)
     labels = np.tile(label, (draws + 1, 1))  # the first row stays as it is
