@@ -36,7 +36,7 @@ def faults_of_function(node, now):
     required += [name for name, default in zip(named, node.args.kw_defaults, strict=True) if not default]
     for name, own in parameters.items():
         if own.default is own.empty and own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD):
-            yield from [f"now requires {name}"] * (name not in required)
+            yield from [] if name in required else [f"now requires {name}"]
 
 
 def offered(value):

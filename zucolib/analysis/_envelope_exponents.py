@@ -14,7 +14,7 @@ import xarray as xr
 from zucolib.analysis._record import record_of, with_record, with_variables
 from zucolib.analysis._recordings import for_exponents
 from zucolib.analysis._subject import Wanted, entries_of
-from zucolib.analysis.results import Means, Results, described
+from zucolib.analysis.results import Means, Results, _why_no_time_series, described
 from zucolib.analysis.settings import is_absent, pair
 from zucolib.analysis.stretches import LEAST_SHARE, VERSIONS, Request
 from zucolib.errors import DataWarning, Unsupported, UserError
@@ -30,6 +30,7 @@ LEAST_WINDOWS = 2  # EEG that holds the longest window less often than this gets
 FEW_WINDOWS, TOO_SHORT = "few windows", "too short"
 NO_SERIES, FILES_GONE, NO_SIGNAL = "no time series", "files dropped", "no usable signal"
 DIMS = ("subject", "condition", "channel")
+_WHOLE, _FIRST_HALF, _SECOND_HALF, _SHUFFLED = range(len(VERSIONS))
 _TITLES = {
     "exponent": {"long_name": "DFA exponent"},
     "first_half": {"long_name": "DFA exponent of the first half"},
@@ -116,8 +117,9 @@ def exponents(
     >>> found.exponent.dims, found.white_noise.values.round(2).tolist()
     (('subject', 'condition', 'channel', 'band'), [0.54])
     """
-    if isinstance(results, Means):
-        raise Unsupported("This needs the EEG's time series, and the book stores only means.")
+    if why := _why_no_time_series(results):
+        raise Unsupported(why)
+    assert isinstance(results, Results)
     wanted = request(envelope, fit, results.study)
     if wanted is None:
         raise UserError("Name the band whose envelope is wanted, such as 'alpha' or (8, 13).")
@@ -246,7 +248,7 @@ def _of_band(
             note[at] = TOO_SHORT
             continue
         cell = cell.only(cell.long(scales[-1]))
-        live = cell.windows[:, 0, :, 0] > 0  # (stretch, channel)
+        live = cell.windows[:, _WHOLE, :, 0] > 0  # (stretch, channel)
         length = cell.seconds @ live
         holds = (length + cell.leeway) / scales[-1]
         enough = holds >= LEAST_WINDOWS
@@ -257,27 +259,26 @@ def _of_band(
         amplitude[at] = cell.seconds @ np.nan_to_num(cell.amplitude) / np.where(enough, length, np.nan)
 
     lines = fit_lines(np.log10(scales), np.log10(np.where(F > 0, F, np.nan)), np.ones(F.shape, bool))
-    values = {name: lines[name][0] for name in ("exponent", "intercept", "r_squared", "rmse")}
-    values |= dict(zip(VERSIONS[1:], lines["exponent"][1:], strict=True))
+    values = {name: lines[name][_WHOLE] for name in ("exponent", "intercept", "r_squared", "rmse")}
+    values |= {VERSIONS[place]: lines["exponent"][place] for place in (_FIRST_HALF, _SECOND_HALF, _SHUFFLED)}
     values |= {"seconds": seconds, "stretches": count, "amplitude": amplitude, "note": note}
-    white = np.polyfit(np.log(scales), np.log(white_noise_fluctuation(band, scales)), 1)[0]
+    white, _ = np.polyfit(np.log(scales), np.log(white_noise_fluctuation(band, scales)), 1)
     return xr.Dataset(
         {name: (DIMS, own) for name, own in values.items()}
-        | {"F": ((*DIMS, "scale"), F[0]), "white_noise": white},
+        | {"F": ((*DIMS, "scale"), F[_WHOLE]), "white_noise": white},
         {name: like[name].values for name in DIMS}
         | {"scale": scales, "band": band.name, "low_hz": band.low, "high_hz": band.high}
         | {"fit_from": scales[0], "fit_to": scales[-1]},
     )
 
 
-def _latest_end(scales: np.ndarray, cell: _Cell) -> float | None:
-    """The latest end of a default fit that suits one cell; None if it is short even for the narrowest."""
-    ends = scales[scales >= NARROW * scales[0]]
-    for end in ends[::-1]:
+def _latest_end(scales: np.ndarray, cells: Sequence[_Cell]) -> float:
+    """The latest end in s of a default fit that suits all these cells; 0 if not even the narrowest does."""
+    for end in scales[scales >= NARROW * scales[0]][::-1]:
         needed = FEWEST_WINDOWS if end <= NARROWEST * scales[0] else AMPLE_WINDOWS
-        if cell.holds(end) >= needed:
+        if all(cell.holds(end) >= needed for cell in cells):
             return float(end)
-    return None
+    return 0.0
 
 
 def _common_end(scales: np.ndarray, cells: Sequence[_Cell]) -> float:
@@ -285,21 +286,17 @@ def _common_end(scales: np.ndarray, cells: Sequence[_Cell]) -> float:
 
     Those who are short even for the narrowest fit have no say, unless they are half of all or more.
     """
-    ends = scales[scales >= NARROW * scales[0]]
-    able = [cell for cell in cells if cell.holds(ends[0]) >= FEWEST_WINDOWS]
+    earliest = float(scales[scales >= NARROW * scales[0]][0])
+    able = [cell for cell in cells if cell.holds(earliest) >= FEWEST_WINDOWS]
     if len(able) <= len(cells) / 2:
-        return float(ends[0])
-    for end in ends[::-1]:
-        needed = FEWEST_WINDOWS if end <= NARROWEST * scales[0] else AMPLE_WINDOWS
-        if all(cell.holds(end) >= needed for cell in able):
-            return float(end)
-    return float(ends[0])
+        return earliest
+    return _latest_end(scales, able) or earliest
 
 
 def _who_set_the_end(band: Band, scales: np.ndarray, cells: Sequence[_Cell]) -> list[str]:
     """A sentence on the recordings that cut everyone's default fit short, if any did."""
     end = _common_end(scales, cells)
-    own_ends = {cell.name: _latest_end(scales, cell) or 0.0 for cell in cells}
+    own_ends = {cell.name: _latest_end(scales, [cell]) for cell in cells}
     rest = [cell for cell in cells if own_ends[cell.name] > end]
     if not rest:
         return []
@@ -320,18 +317,23 @@ def _who_set_the_end(band: Band, scales: np.ndarray, cells: Sequence[_Cell]) -> 
 
 
 def _pooled_versions(cell: _Cell, scales: np.ndarray) -> np.ndarray:
-    """F (version, channel, scale) over all stretches. Only one that lies across the middle is halved."""
+    """F (version, channel, scale) over all stretches, as the root of their windows' mean square.
+
+    A stretch is halved only if the middle of the EEG falls in its own middle half. Any other goes whole
+    into the half of the EEG that holds most of it.
+    """
     past_middle = (cell.seconds.cumsum() - cell.seconds.sum() / 2) / cell.seconds  # as a share of each
     halved = (abs(past_middle - 0.5) < 0.25) & (cell.seconds >= 2 * scales[-1])
-    take = np.zeros((len(VERSIONS), *cell.F.shape[:2]), bool)  # for each version: (stretch, its version)
-    take[0, :, 0] = take[3, :, 3] = True
-    take[1, :, 0], take[2, :, 0] = ~halved & (past_middle <= 0.5), ~halved & (past_middle > 0.5)
-    take[1, :, 1] = take[2, :, 2] = halved
-    windows = cell.windows[..., : len(scales)]
-    squares, counts = (
-        np.einsum("vsw,swcn->vcn", take.astype(float), values)
-        for values in (np.nan_to_num(cell.F[..., : len(scales)]) ** 2 * windows, windows)
-    )
+    take = np.zeros((len(VERSIONS), *cell.F.shape[:2]), bool)  # (pooled version, stretch, its version)
+    take[_WHOLE, :, _WHOLE] = True
+    take[_SHUFFLED, :, _SHUFFLED] = True
+    take[_FIRST_HALF, :, _FIRST_HALF] = halved
+    take[_FIRST_HALF, :, _WHOLE] = ~halved & (past_middle <= 0.5)
+    take[_SECOND_HALF, :, _SECOND_HALF] = halved
+    take[_SECOND_HALF, :, _WHOLE] = ~halved & (past_middle > 0.5)
+    F, windows = np.nan_to_num(cell.F[..., : len(scales)]), cell.windows[..., : len(scales)]
+    squares = np.einsum("vsw,swcn->vcn", take.astype(float), F**2 * windows)
+    counts = np.einsum("vsw,swcn->vcn", take.astype(float), windows)
     return np.sqrt(squares / np.where(counts > 0, counts, np.nan))
 
 

@@ -16,7 +16,7 @@ from zucolib.analysis._subject import Wanted, entries_of, is_complete
 from zucolib.analysis._trial_measures import Measure, parse_measure
 from zucolib.analysis._workers import run_each
 from zucolib.analysis.quality import _mean
-from zucolib.analysis.results import NO_TIME_SERIES, Means, Results
+from zucolib.analysis.results import Means, Results, _why_no_time_series
 from zucolib.errors import DataWarning, Unsupported, UserError
 from zucolib.formats.names import some
 from zucolib.studies import Study
@@ -83,8 +83,8 @@ def measure(
     if not isinstance(results, Results | Means):
         raise UserError("measure takes the results of zl.load. For an array, see zl.higuchi and zl.dfa.")
     chosen = parse_measure(what)
-    if isinstance(results, Means) or results.study.approximation:
-        raise Unsupported(NO_TIME_SERIES)
+    if why := _why_no_time_series(results):
+        raise Unsupported(why)
     values, problems = averaged(results, chosen, entries(results, chosen, jobs, scheduler))
     if values.isnull().all():
         raise Unsupported(" ".join(problems))

@@ -19,7 +19,18 @@ class Pair(NamedTuple):
 
 
 def group_curves(F: xr.DataArray) -> xr.DataArray:
-    """The mean of F over subjects, so that each subject counts once however many trials they have."""
+    """The mean of F over subjects, so that each subject counts once however many trials they have.
+
+    Parameters
+    ----------
+    F : DataArray
+        (subject, ...) in µV, such as ``results.F``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The same without ``subject``.
+    """
     return F.mean("subject", keep_attrs=True)
 
 
@@ -75,7 +86,18 @@ def pair_difference(F: xr.DataArray, first: str, second: str, confidence: float 
 
 
 def crossovers(curve: xr.DataArray) -> list[float]:
-    """The scales, in samples, at which a curve over ``scale`` changes sign; interpolated in log scale."""
+    """Where a curve changes sign.
+
+    Parameters
+    ----------
+    curve : DataArray
+        (scale), such as a ΔlogF in log10 units.
+
+    Returns
+    -------
+    list of float
+        The scales, in the units of ``curve.scale``, interpolated on a logarithmic axis.
+    """
     values, log_scale = curve.values, np.log(curve.scale.values)
     signed = np.isfinite(values) & (values != 0)
     values, log_scale = values[signed], log_scale[signed]

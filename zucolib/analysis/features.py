@@ -23,7 +23,8 @@ from zucolib.fractal import fluctuation
 from zucolib.fractal.response import POWER_PER_SQUARED_ENVELOPE, approximate_fluctuation, band_weights
 from zucolib.studies import Recording, Study, Trial
 
-EXAMPLE_SECONDS = 20.0
+EXAMPLE_SECONDS = 20.0  # at most: a judgement, like the next
+_EXAMPLE_ENOUGH = 4  # s
 MOMENTS = {"mean": "µV", "sd": "µV", "skewness": "1", "kurtosis": "1"}
 TOO_SHORT = "too short"
 _PREPARED = 2**24  # samples that are preprocessed at once: of a long recording, a few channels
@@ -167,9 +168,9 @@ class _FeatureCollector:
         return outcomes
 
     def _offer_example(self, recording: Recording, trial: Trial) -> None:
-        """The example is the first trial of 4 s or more; failing that, the longest."""
+        """The example is the first trial that is long enough; failing that, the longest."""
         sfreq = self.study.sfreq
-        if self.example.shape[1] < min(4 * sfreq, trial.stop - trial.start):
+        if self.example.shape[1] < min(_EXAMPLE_ENOUGH * sfreq, trial.stop - trial.start):
             longest = round(max(EXAMPLE_SECONDS, self.settings.shortest_trial) * sfreq)
             stop = min(trial.stop, trial.start + longest)
             samples = recording.data[:, trial.start : stop]
@@ -270,16 +271,16 @@ def _of_trials(
     groups = _channel_groups(settings, max(data.shape[1], 2 * longest))
     parts = [_of_channels(data, trials, moves, study, group, scales, power) for group in groups]
     curves, statistics, measured = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
-    dead = np.isnan(measured[..., 0]).all(axis=1)
+    dead = np.isnan(measured[..., quality._SPAN]).all(axis=1)
     fault = _fault_of_reference(data, study, settings) if dead.all() else ""
     found = []
-    for F, described, measures, empty in zip(curves, statistics, measured, dead, strict=True):
+    for F, described, checks, empty in zip(curves, statistics, measured, dead, strict=True):
         if empty:
             found.append(_Found("no usable channel", fault=fault))
-        elif settings.reject and (measures[:, 0] > settings.reject).any():
-            found.append(_Found(_rejected(settings), quality=measures))
+        elif settings.reject and (checks[:, quality._SPAN] > settings.reject).any():
+            found.append(_Found(_rejected(settings), quality=checks))
         else:
-            found.append(_Found("", F, described.T, measures))
+            found.append(_Found("", F, described.T, checks))
     return found, power
 
 
@@ -316,10 +317,12 @@ def _of_channels(
     )
     for batch, hum in zip(batches, hums, strict=True):
         x = rows(batch)
-        measures = quality._span_and_hum(x, hum).reshape(len(batch), len(clean), -1)
-        usable = (measures[..., 0] > 0) & moves[batch, None]
-        measured[batch] = np.where(usable[..., None], measures, np.nan)
-        usable &= ~(measures[..., 0] > (settings.reject or np.inf)).any(axis=1, keepdims=True)
+        checks = quality._span_and_hum(x, hum).reshape(len(batch), len(clean), -1)
+        span = checks[..., quality._SPAN]
+        usable = (span > 0) & moves[batch, None]
+        measured[batch] = np.where(usable[..., None], checks, np.nan)
+        rejected = (span > (settings.reject or np.inf)).any(axis=1, keepdims=True)
+        usable &= ~rejected
         if usable.any():
             x = x if usable.all() else x[usable.ravel()]
             places, channels = np.nonzero(usable)

@@ -95,11 +95,16 @@ def power_gain(hz: np.ndarray, sfreq: float, settings: Settings) -> np.ndarray:
     """The share of the power at each frequency that `filtered` lets through."""
     from scipy.signal import sosfreqz
 
-    sections = [_design(sfreq, tuple(settings.band), settings.filter_order)[0]] if settings.band else []
-    sections += [_notches(sfreq, settings.notch)] if settings.notch else []
+    sections = []
+    if settings.band:
+        butterworth, _ = _design(sfreq, tuple(settings.band), settings.filter_order)
+        sections.append(butterworth)
+    if settings.notch:
+        sections.append(_notches(sfreq, settings.notch))
     if not sections or not len(hz):
         return np.ones(len(hz))
-    return np.abs(sosfreqz(np.concatenate(sections), hz.astype(float), fs=sfreq)[1]) ** 4  # run twice
+    _, response = sosfreqz(np.concatenate(sections), hz.astype(float), fs=sfreq)
+    return np.abs(response) ** 4  # squared for power, and again as the filters run twice
 
 
 def remove_hum(x: np.ndarray, sfreq: float, mains: float) -> np.ndarray:
@@ -120,7 +125,7 @@ def remove_hum(x: np.ndarray, sfreq: float, mains: float) -> np.ndarray:
     offset = x.mean()
     y = x - offset
     y = np.concatenate([before(y), y, before(y[::-1])[::-1]])
-    for _ in range(2):
+    for _ in range(2):  # forwards, then backwards
         y = sosfilt(_notches(sfreq, mains), y)[::-1]
     return y[pad:-pad] + offset
 
@@ -141,7 +146,8 @@ def _hum_model(sfreq: float, mains: float, fitted: int) -> tuple[np.ndarray, np.
     waves = np.hstack([np.sin(phase), np.cos(phase)])
     waves = np.hstack([waves, waves * time[:, None]])  # these follow mains that are a little off frequency
     drift = np.vander(time[-fitted:], 2)  # fitted too, so that none of it is taken for hum
-    return waves, np.linalg.pinv(np.hstack([waves[-fitted:], drift]), 1e-3)[:-2]
+    fit = np.linalg.pinv(np.hstack([waves[-fitted:], drift]), rcond=1e-3)  # where waves nearly coincide
+    return waves, fit[: waves.shape[1]]
 
 
 def band_pass(data: np.ndarray, sfreq: float, band: Sequence[float], order: int = 4) -> np.ndarray:
@@ -154,14 +160,14 @@ def band_pass(data: np.ndarray, sfreq: float, band: Sequence[float], order: int 
 
     sections, settled = _design(sfreq, tuple(band), order)
     x = np.asarray(data, np.float64)
-    pad = 3 * (2 * len(sections) + 1)
+    pad = 3 * (2 * len(sections) + 1)  # scipy's default, like the odd extension below
     if x.shape[-1] <= pad:
         raise UserError(f"A filter of order {order} needs more than {pad} samples, not {x.shape[-1]}.")
     x = np.concatenate(
         [2 * x[..., :1] - x[..., pad:0:-1], x, 2 * x[..., -1:] - x[..., -2 : -pad - 2 : -1]], -1
     )
     settled = settled.reshape(len(sections), *[1] * (x.ndim - 1), 2)
-    for _ in range(2):
+    for _ in range(2):  # forwards, then backwards
         x = sosfilt(sections, x, zi=settled * x[..., :1])[0][..., ::-1]
     return np.ascontiguousarray(x[..., pad:-pad])
 

@@ -18,6 +18,9 @@ from zucolib.formats.names import some
 
 MAINS = (50, 60)  # Hz
 MEASURES = 1 + 2 * len(MAINS)  # the columns of `_span_and_hum`
+_SPAN = 0  # the first of them
+
+# These limits are judgements.
 HUM_SHARE = 0.2  # of a channel's analysed power, above which hum is warned of
 OUTLYING = 5  # times the span of the median trial
 RAISED = 0.25  # outlying trials are warned of if they raise a channel's mean F by this share,
@@ -28,7 +31,7 @@ COLUMNS = {
     "median_span": float, "largest_span": float, "outlying": int, "outlying_effect": float, "rejected": int,
 }  # fmt: skip
 _FEWEST_TRIALS = 3  # whose median can show one of them to be odd
-_LINE, _FLANKS = np.array([-1, 0, 1]), np.array([-4, -3, 3, 4])  # frequency bins around a line
+_LINE, _FLANKS = np.array([-1, 0, 1]), np.array([-4, -3, 3, 4])  # bins that a Hann window fills, and spares
 _AT_ONCE = 2**18  # samples, so that a long trial is never copied whole
 
 
@@ -62,7 +65,8 @@ def _design(length: int, sfreq: float, settings: Settings) -> tuple[np.ndarray, 
     """A window that scales spectra to µV² a bin, weights (2, bin, mains), and which mains they can show."""
     window = np.hanning(length + 1)[:-1]
     weights = np.zeros((2, length // 2 + 1, len(MAINS)))
-    for column, mains in enumerate(MAINS if length >= sfreq / 4 else ()):
+    resolves_mains = length >= sfreq / 4  # bins of at most 4 Hz
+    for column, mains in enumerate(MAINS if resolves_mains else ()):
         lines = np.arange(mains, sfreq / 2, mains)
         for hz, gain in zip(lines, power_gain(lines, sfreq, settings), strict=True):
             centre = round(hz * length / sfreq)
@@ -79,42 +83,42 @@ def _span_and_hum(x: np.ndarray, hum: np.ndarray) -> np.ndarray:
     The measures are the span in µV, each mains' power in µV², and each one's share of the trial's variance.
     """
     variance = np.einsum("ct,ct->c", x, x) / x.shape[1] - x.mean(axis=1) ** 2
-    share = hum[1] / np.where(variance > 0, variance, np.nan)[:, None]
-    return np.column_stack([np.ptp(x, axis=1), hum[0], share.clip(-1, 1)])
+    unfiltered, filtered = hum
+    share = filtered / np.where(variance > 0, variance, np.nan)[:, None]
+    return np.column_stack([np.ptp(x, axis=1), unfiltered, share.clip(-1, 1)])
 
 
 def judge(features: xr.Dataset, settings: Settings) -> tuple[list[tuple[Any, ...]], list[str]]:
     """One subject's rows of `Results.quality`, and the warnings that they call for."""
     files, conditions, kept = map(np.array, zip(*json.loads(features.attrs["measured"]), strict=True))
     values = features["quality"].values.astype(float)
-    span, (power, share) = values[..., 0], np.split(values[..., 1:], 2, axis=-1)
-    kept_span, level = np.where(kept[:, None], span, np.nan), np.full_like(span, np.nan)
+    span = values[..., _SPAN]  # (trial, channel)
+    power, share = np.split(values[..., _SPAN + 1 :], 2, axis=-1)  # of hum: (trial, channel, mains)
+    kept_span = np.where(kept[:, None], span, np.nan)
+    level = np.full_like(span, np.nan)
     level[kept] = features.F.values.mean(axis=-1)
     channels = np.array(settings.channels)
 
     rows, warnings = [], []
     for file, condition in dict.fromkeys(zip(files.tolist(), conditions.tolist(), strict=True)):
         own = (files == file) & (conditions == condition)
-        hz, rms, part = _hum(power[own], share[own])
+        hz, rms, hum_share = _hum(power[own], share[own])
         median, largest = _median(kept_span[own]), np.fmax.reduce(kept_span[own])
         peers = own if (own & kept).sum() >= _FEWEST_TRIALS else kept
         usual = _median(kept_span[peers])
         outlying = own[:, None] & (kept_span > OUTLYING * usual)
         raised = _mean(level[peers]) / _mean(np.where(outlying, np.nan, level)[peers]) - 1
-        columns = (
-            np.isfinite(span[own]).sum(axis=0), [hz] * len(channels), rms, part, median, largest,
-            outlying.sum(axis=0), raised, (span[own] > (settings.reject or np.inf)).sum(axis=0),
-        )  # fmt: skip
-        rows += [
-            (features.attrs["subject"], file, condition, channel, *row)
-            for channel, *row in zip(settings.channels, *columns, strict=True)
-            if row[0]
-        ]
+        measured = np.isfinite(span[own]).sum(axis=0)
+        rejected = (span[own] > (settings.reject or np.inf)).sum(axis=0)
+        columns = rms, hum_share, median, largest, outlying.sum(axis=0), raised, rejected  # as in COLUMNS
+        for channel, trials, *rest in zip(settings.channels, measured, *columns, strict=True):
+            if trials:
+                rows.append((features.attrs["subject"], file, condition, channel, trials, hz, *rest))
         serious = outlying & ((raised > RAISED) | (kept_span > IMPLAUSIBLE))
         found = [
-            *_of_hum(channels, hz, part, settings),
+            *_of_hum(channels, hz, hum_share, settings),
             *_of_outliers(channels, kept_span[kept], own[kept], serious[kept], usual, raised),
-            *_of_size(channels, np.where(part > HUM_SHARE, np.nan, median)),
+            *_of_size(channels, np.where(hum_share > HUM_SHARE, np.nan, median)),
         ]
         where = f"{file}, condition {condition}" if file else f"Condition {condition}"
         warnings += [f"{where}: {text}" for text in found]
@@ -141,26 +145,26 @@ def _mean(values: np.ndarray) -> np.ndarray:
 def _hum(power: np.ndarray, share: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """From (trial, channel, mains): the mains frequency, and each channel's RMS and share of power."""
     rms = np.sqrt(_median(power).clip(0))
-    part = _mean(share).clip(0)
+    hum_share = _mean(share).clip(0)
     # Hum that reaches the results comes before stronger hum that the filters remove.
-    strength = np.fmax.reduce(part if (part > HUM_SHARE).any() else rms)
+    strength = np.fmax.reduce(hum_share if (hum_share > HUM_SHARE).any() else rms)
     if np.isnan(strength).all():
-        return np.nan, rms[:, 0], part[:, 0]
+        return np.nan, rms[:, 0], hum_share[:, 0]
     best = np.nanargmax(strength)
-    return MAINS[best], rms[:, best], part[:, best]
+    return MAINS[best], rms[:, best], hum_share[:, best]
 
 
 def _worst_first(channels: np.ndarray, values: np.ndarray, limit: float) -> str:
     return some([channels[index] for index in np.argsort(-values) if values[index] > limit], 4)
 
 
-def _of_hum(channels: np.ndarray, hz: float, part: np.ndarray, settings: Settings) -> Iterator[str]:
-    if (part > HUM_SHARE).any():
+def _of_hum(channels: np.ndarray, hz: float, hum_share: np.ndarray, settings: Settings) -> Iterator[str]:
+    if (hum_share > HUM_SHARE).any():
         instead = f", in place of {settings.notch:g}," if settings.notch else ""
         remedy = "Check the electrodes." if settings.notch == hz else f"--notch {hz}{instead} removes it."
         yield (
-            f"mains hum at {hz} Hz is up to {np.nanmax(part):.0%} of the analysed power, at "
-            f"{_worst_first(channels, part, HUM_SHARE)}. It raises F, most at short scales. {remedy}"
+            f"mains hum at {hz} Hz is up to {np.nanmax(hum_share):.0%} of the analysed power, at "
+            f"{_worst_first(channels, hum_share, HUM_SHARE)}. It raises F, most at short scales. {remedy}"
         )
 
 
@@ -192,9 +196,10 @@ def _of_outliers(
 
 def _round_limit(ordinary: float, outlying: float) -> float:
     """A round number below ``outlying``: if there is room, the first above twice ``ordinary``."""
-    steps = np.outer(10.0 ** np.arange(-9, 12), [1, 1.5, 2, 3, 5, 7]).ravel()
-    below = steps[steps < outlying]
-    return float(below[min(np.searchsorted(below, 2 * ordinary) if ordinary else len(below), len(below) - 1)])
+    round_numbers = np.outer(10.0 ** np.arange(-9, 12), [1, 1.5, 2, 3, 5, 7]).ravel()
+    below = round_numbers[round_numbers < outlying]
+    roomy = below[below >= 2 * ordinary]
+    return float(roomy[0] if ordinary and roomy.size else below[-1])
 
 
 def _of_size(channels: np.ndarray, median: np.ndarray) -> Iterator[str]:

@@ -88,16 +88,13 @@ class Results:
 
     def prepared(self, **changes: Any) -> xr.DataArray:
         """``example`` after preprocessing: (channel, time) in µV. ``band=None`` and such change a step."""
-        if not self.example.size:
-            raise Unsupported(NO_TIME_SERIES)
+        if why := _why_no_time_series(self):
+            raise Unsupported(why)
         settings = replace(self.settings, **changes).resolve(self.study)
         picked = self.example.sel(channel=list(settings.channels))
         samples = self.example.values
-        if all(
-            name in self.example.coords
-            for name in settings.reference.split(",")
-            if name in self.study.off_scalp
-        ):
+        off_scalp = [name for name in settings.reference.split(",") if name in self.study.off_scalp]
+        if all(name in self.example.coords for name in off_scalp):
             samples = with_off_scalp(samples, lambda name: self.example[name].values)
         return picked.copy(data=preprocess(samples, self.study, settings))
 
@@ -111,7 +108,7 @@ class Results:
         """Whether ``by`` has split several conditions into several levels, among the subjects analysed."""
         split = self.study.split
         cells = [split[name] for name in self.F.condition.values if name in split]
-        return all(len({cell[factor] for cell in cells}) > 1 for factor in (0, 1))
+        return len({condition for condition, _ in cells}) > 1 and len({level for _, level in cells}) > 1
 
     @cached_property
     def files(self) -> list[str]:
@@ -146,6 +143,11 @@ class Means:
 
     def __repr__(self) -> str:
         return f"<Stored means of {self.study.title}: {dict(self.F.sizes)}>"
+
+
+def _why_no_time_series(results: Results | Means) -> str:
+    """The notice for a step that needs the EEG itself; empty if the study holds it."""
+    return NO_TIME_SERIES if isinstance(results, Means) or results.study.approximation else ""
 
 
 def described(values: Labelled, study: Study) -> Labelled:

@@ -14,7 +14,8 @@ BAND_SYMBOLS = {"gamma": "γ", "beta": "β", "alpha": "α", "theta": "θ"}
 PAPER_RANGE = (0.02, 0.25)  # s
 FASTER, SLOWER = "above gamma", "below theta"  # the bands of scales outside that range
 FEWEST_SAMPLES = 3
-_PER_OCTAVE = 16
+_SHORTEST, _LONGEST = 10, 125  # the paper's range in samples at 500 Hz
+_PER_OCTAVE = 16  # beyond it: a judgement
 
 
 def scales_at(sfreq: float, scale_range: Sequence[float] | None = None) -> np.ndarray:
@@ -23,8 +24,8 @@ def scales_at(sfreq: float, scale_range: Sequence[float] | None = None) -> np.nd
     ``scale_range`` is in s. Up to 0.25 s the scales are the paper's, 2 ms apart; beyond, 16 to a doubling.
     """
     low, high = np.array(scale_range or PAPER_RANGE) * PAPER_SFREQ
-    longer = 125 * 2 ** np.arange(0, np.log2(high / 125), 1 / _PER_OCTAVE)
-    grid = np.concatenate([[low, high], np.arange(1, 126), longer])
+    longer = _LONGEST * 2 ** np.arange(0, np.log2(high / _LONGEST), 1 / _PER_OCTAVE)
+    grid = np.concatenate([[low, high], np.arange(1, _LONGEST + 1), longer])
     grid = grid[(low <= grid) & (grid <= high)]
     return np.unique(np.maximum(np.round(grid * sfreq / PAPER_SFREQ), FEWEST_SAMPLES)).astype(int)
 
@@ -48,9 +49,19 @@ def rate_of(values: xr.DataArray, sfreq: float | None = None) -> float:
 
 
 def band_means(values: xr.DataArray, sfreq: float | None = None) -> xr.DataArray:
-    """Average over the scales of each band: the dimension ``scale`` becomes ``band``.
+    """Average over the scales of each band.
 
-    ``sfreq`` is in Hz. Arrays from `load` know it.
+    Parameters
+    ----------
+    values : DataArray
+        (..., scale) in any units, with the scales in samples.
+    sfreq : float, optional
+        The sampling rate in Hz. Arrays from `load` know it.
+
+    Returns
+    -------
+    xarray.DataArray
+        (..., band), in the same units.
     """
     bands = band_of(values.scale, rate_of(values, sfreq))
     present = [band for band in (FASTER, *BAND_EDGES, SLOWER) if band in bands]
@@ -66,9 +77,9 @@ def band_table(sfreq: float, scales: np.ndarray | xr.DataArray | None = None) ->
     scales = scales_at(sfreq) if scales is None else np.sort(scales)
     bands = band_of(scales, sfreq)
     edges = {
-        FASTER: (scales[0] * PAPER_SFREQ / sfreq, 10),
+        FASTER: (scales[0] * PAPER_SFREQ / sfreq, _SHORTEST),
         **BAND_EDGES,
-        SLOWER: (125, scales[-1] * PAPER_SFREQ / sfreq),
+        SLOWER: (_LONGEST, scales[-1] * PAPER_SFREQ / sfreq),
     }
     rows = {
         f"{BAND_SYMBOLS[band]} ({band})" if band in BAND_SYMBOLS else band: {

@@ -35,7 +35,7 @@ def interpolate(values: xr.DataArray, places: pd.DataFrame, size: int = 61) -> x
     from scipy.interpolate import RBFInterpolator
 
     values = values.sel(channel=list(places.index)).transpose("channel", ...)
-    reach = 1.08 * max(np.hypot(places.x, places.y).max(), 0.9)
+    reach = 1.08 * max(np.hypot(places.x, places.y).max(), 0.9)  # a margin and a least radius, chosen by eye
     axis = np.linspace(-reach, reach, size)
     x, y = np.meshgrid(axis, axis)
     surface = RBFInterpolator(places.to_numpy(), values.values, kernel="linear")(np.c_[x.ravel(), y.ravel()])

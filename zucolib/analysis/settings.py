@@ -14,6 +14,8 @@ from zucolib.studies import Study
 
 MIN_CHANNELS_TO_AVERAGE = 3  # the average leaves nothing of one channel, and mirror images of two
 FEWEST_WINDOWS = 4  # that a trial must hold at the largest scale
+_HIGHEST_ORDER = 12  # of the filter: a judgement
+_LOWEST_NOTCH = 10  # Hz, a judgement: no mains are slower, and the multiples would leave little EEG
 _USABLE_SHARE = 0.4  # of the rate, a judgement: above it, a recorder's own filter weakens the signal
 
 
@@ -78,9 +80,10 @@ class Settings:
         channels = tuple(dict.fromkeys(_channel(study, name, "channel", study.channels) for name in names))
         if not channels:
             raise UserError("No channel was chosen. Name at least one, or say 'default' or 'all'.")
-        if not isinstance(self.filter_order, int) or not 1 <= self.filter_order <= 12:
+        if not isinstance(self.filter_order, int) or not 1 <= self.filter_order <= _HIGHEST_ORDER:
             raise UserError(
-                f"The filter order must be a whole number from 1 to 12, not {self.filter_order!r}."
+                f"The filter order must be a whole number from 1 to {_HIGHEST_ORDER}, "
+                f"not {self.filter_order!r}."
             )
         resolved = Settings(
             reference,
@@ -178,10 +181,10 @@ def _band(band: Sequence[float] | None, sfreq: float) -> tuple[float, float] | N
 
 def _notch(notch: float | None, sfreq: float) -> float | None:
     hz = positive(notch, "The notch", "Hz, such as 50 or 60")
-    if hz and not 10 <= hz < sfreq / 2:
+    if hz and not _LOWEST_NOTCH <= hz < sfreq / 2:
         raise UserError(
-            f"The notch at {hz:g} Hz must lie from 10 Hz to below {sfreq / 2:g} Hz, half the sampling rate. "
-            "Give the frequency of the mains, or leave it out."
+            f"The notch at {hz:g} Hz must lie from {_LOWEST_NOTCH} Hz to below {sfreq / 2:g} Hz, half the "
+            "sampling rate. Give the frequency of the mains, or leave it out."
         )
     return hz
 

@@ -78,20 +78,22 @@ def stretches(trials: Sequence[Trial], left_out: Sequence[str]) -> list[tuple[st
     placed = [(trial, why) for trial, why in zip(trials, left_out, strict=True) if not trial.left_out]
     found = []
     for condition in dict.fromkeys(trial.condition for trial, why in placed if not why):
-        own = np.zeros(max(trial.stop for trial, _ in placed) + 2, bool)  # with a sample before and after
+        inside = np.zeros(max(trial.stop for trial, _ in placed), bool)
         reached = -_ROUNDING - 1
         for start, stop in sorted((t.start, t.stop) for t, _ in placed if t.condition == condition):
-            own[1 + (reached if 0 < start - reached <= _ROUNDING else start) : 1 + stop] = True
+            abuts = 0 < start - reached <= _ROUNDING
+            inside[reached if abuts else start : stop] = True
             reached = max(reached, stop)
         for trial, why in placed:
             if why or trial.condition != condition:
-                own[1 + trial.start : 1 + trial.stop] = False
-        found += [(condition, a, b) for a, b in np.flatnonzero(np.diff(own)).reshape(-1, 2).tolist()]
-    return sorted(found, key=lambda stretch: stretch[1])
+                inside[trial.start : trial.stop] = False
+        edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+        found += [(start, stop, condition) for start, stop in edges.reshape(-1, 2).tolist()]
+    return [(condition, start, stop) for start, stop, condition in sorted(found)]
 
 
 def _key(settings: Settings, request: Request, band: Band) -> dict[str, Any]:
-    return settings.parameters() | {"envelope": band[1:], "fit": request.fit}
+    return settings.parameters() | {"envelope": (band.low, band.high), "fit": request.fit}
 
 
 def _may_be_long(ledger: Sequence[_Fate], shortest: float) -> bool:

@@ -14,8 +14,8 @@ def superseded() -> list[Path]:
     """The entries that have a successor: of the same input and parameters, usable here, and whole."""
     groups = defaultdict(list)
     for entry in filter(None, map(describe, (cache_dir() / "features").glob("*.nc"))):
-        current = computation(entry.about[0])
-        if entry.version <= current.version:  # a later zucolib's are neither removed nor relied on
+        name, *_ = entry.about
+        if entry.version <= computation(name).version:  # a later zucolib's are neither removed nor relied on
             groups[entry.about].append(entry)
     found = []
     for (name, *_), entries in groups.items():

@@ -166,6 +166,18 @@ def delta_log_f(F: xr.DataArray, reference: Any) -> xr.DataArray:
         Without a ``channel`` dimension, the only dimension besides ``scale`` is taken for it.
     reference : str or int
         The channel's name, or its position if the channels have no names.
+
+    Returns
+    -------
+    xarray.DataArray
+        Like ``F``, in log10 units. It is positive where the reference fluctuates more.
+
+    Examples
+    --------
+    >>> import zucolib as zl
+    >>> F = xr.DataArray([[10, 100], [1, 1]], {"channel": ["O1", "O2"], "scale": [10, 100]})
+    >>> zl.delta_log_f(F, "O1").sel(channel="O2").values.tolist()
+    [1.0, 2.0]
     """
     others = [dim for dim in F.dims if dim != "scale"] if isinstance(F, xr.DataArray) else []
     if "channel" not in others and len(others) != 1:

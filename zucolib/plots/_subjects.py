@@ -47,6 +47,10 @@ def by_subject(values: xr.DataArray, gaps: xr.Dataset | None = None) -> go.Figur
         (subject, condition), such as a measure's mean over some channels.
     gaps : Dataset, optional
         The comparisons to show, from `zucolib.stats.differences`. By default all that the design allows.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
     """
     values = _one_value_each(values)
     if gaps is None:
@@ -155,6 +159,10 @@ def by_variable(values: xr.DataArray, name: str) -> go.Figure:
         (subject, condition), such as a measure's mean over some channels.
     name : str
         The variable, as for `zucolib.stats.association`.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
     """
     values = _one_value_each(values)
     name, variable = subject_variable(values, record_of(values), name)

@@ -22,6 +22,10 @@ def log_log(result: xr.Dataset) -> go.Figure:
         From `zucolib.dfa`, whole or a selection. Up to eight series are drawn each in its colour. More are
         drawn faintly, under their geometric mean: one for each band, if there are several.
         Open markers are scales outside the fit.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
     """
     if not isinstance(result, xr.Dataset) or not {"F", "exponent", "intercept", "fit_from", "fit_to"} <= set(
         result.variables

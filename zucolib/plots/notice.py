@@ -13,7 +13,7 @@ from typing import Any
 
 from IPython import get_ipython
 
-from zucolib.analysis.results import NO_TIME_SERIES
+from zucolib.analysis.results import _why_no_time_series
 from zucolib.errors import DataWarning, Unsupported
 from zucolib.stats.study import why_no_test
 
@@ -37,7 +37,7 @@ NEEDS: dict[str, Callable[[Any], str]] = {
         lambda results: results.F.sizes["subject"] > 1, "This needs at least two subjects, and there is one."
     ),
     "a test": why_no_test,
-    "time series": _unless(lambda results: not results.study.approximation, NO_TIME_SERIES),
+    "time series": _why_no_time_series,
     "measured quality": _unless(
         lambda results: len(getattr(results, "quality", ())),
         "Hum and outlying trials were not measured, because the recordings were not at hand.",

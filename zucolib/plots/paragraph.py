@@ -86,6 +86,10 @@ def methods(
         From `zucolib.measure`.
     relate : list of str
         The subject variables that these were correlated with.
+
+    Returns
+    -------
+    str
     """
     asked = [] if exponents is None else [Outcome(EXPONENT, exponents)]
     asked += [Outcome(str(values.name), values) for values in measures]

@@ -28,7 +28,17 @@ def _places(values: xr.DataArray) -> tuple[str, pd.DataFrame]:
 
 
 def electrodes(values: xr.DataArray) -> go.Figure:
-    """Where the channels of an array lie on the head. On ZuCo's net, the other electrodes are grey."""
+    """Where the channels of an array lie on the head. On ZuCo's net, the other electrodes are grey.
+
+    Parameters
+    ----------
+    values : DataArray
+        Any array with the dimension ``channel``; only the names are used.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+    """
     montage, places = _places(values)
     if not len(places):
         raise Unsupported("No channel has a known position. They are analysed, but appear on no map.")
@@ -44,9 +54,31 @@ def scalp_map(
     centre: float = 0,
     marked: xr.DataArray | None = None,
 ) -> go.Figure:
-    """Values over ``channel`` as a map of the head; one more dimension gives a map for each entry.
+    """Draw values as a map of the head.
 
-    ``centre`` is the value that is drawn white. Electrodes where ``marked`` is true get a ring.
+    Parameters
+    ----------
+    values : DataArray
+        (channel), in any units. One more dimension gives a map for each of its entries.
+    colour_title : str, optional
+        By default the values' name and units.
+    centre : float
+        The value that is drawn white.
+    marked : DataArray of bool, optional
+        The electrodes that get a ring, such as ``p_family <= 0.05``.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+
+    Examples
+    --------
+    >>> import zucolib as zl
+    >>> names = ["F3", "F4", "C3", "Cz", "C4", "P3", "P4", "O1", "O2"]
+    >>> change = xr.DataArray(np.linspace(-1, 1, 9), {"channel": names}, "channel")
+    >>> fig = zl.plots.scalp_map(change, "change (µV)", marked=change > 0.5)
+    >>> len(fig.data[-1].x)  # the rings
+    2
     """
     places = _places(values.dropna("channel") if "channel" in values.dims else values)[1].drop_duplicates()
     if values.ndim > 2:

@@ -1,7 +1,7 @@
 """Which resampling scheme each design gets, and the draws that all its measures share.
 
-`choose_scheme` is the table "Which test" of the manual's page on statistics. `_resampling` has each scheme,
-with its assumption and its reference.
+`choose_scheme` is the second table under "Which test" in the manual; `design.plan` has applied the first.
+`_resampling` has each scheme, with its assumption and its reference.
 """
 
 from functools import cached_property

@@ -325,7 +325,7 @@ def assess(trials: xr.DataArray, design: str) -> tuple[Plan, list[str]]:
 
 
 def _choose_unit(layout: _Layout) -> Unit:
-    """What counts as one observation: the table "What is one observation" of the manual."""
+    """What counts as one observation: the first table under "Which test" in the manual."""
     if layout.subjects > 1 and layout.conditions > 1 and not layout.paired_subjects:
         return "between_subjects"
     enough_subjects = layout.paired_subjects >= MIN_SUBJECTS_TO_SWAP

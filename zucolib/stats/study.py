@@ -271,7 +271,20 @@ def test(
 
 
 def compare_exponents(exponents: xr.Dataset, draws: int = STUDY_DRAWS, seed: int = 0) -> xr.Dataset:
-    """The earlier name of `test` for the result of `zucolib.exponents`, with its arguments and its answer."""
+    """The earlier name of `test` for exponents.
+
+    Parameters
+    ----------
+    exponents : Dataset
+        From `zucolib.exponents`.
+    draws, seed : int
+        As for `test`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `test`.
+    """
     return test(exponents, draws=draws, seed=seed)
 
 
