@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 def measure(label: str, cache: Path, *arguments: object, one_core: bool = False) -> None:
     """Run a module with this cache, which holds the compiled kernels too. Memory is the largest process's."""
     env = os.environ | {"ZUCOLIB_CACHE": str(cache), "NUMBA_CACHE_DIR": str(cache / "numba")}
-    pin = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] * one_core
+    pin = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
     start = time.perf_counter()
     command = [*pin, sys.executable, "-m", *map(str, arguments)]
     run = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

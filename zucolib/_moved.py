@@ -81,6 +81,7 @@ RENAMED = {
         "phase_randomised": "fractal.surrogates.phase_randomised",
         "shuffled": "fractal.surrogates.shuffled",
     },
+    "papers.eegmat_control": {"DRAWS": "stats._schemes.STUDY_DRAWS"},
     "papers.quach.approximation": {"agreement": "papers.quach.approximation._error_measures"},
     "papers.quach.findings": {"DRAWS": "stats._schemes.STUDY_DRAWS"},
     "publish._exponent_tables": {"write": "publish._retired.write_exponents"},
@@ -92,6 +93,7 @@ RENAMED = {
         "shuffled": "stats._resampling.permutation",
     },
     "stats.design": {"measures": "stats.design._result_like", "units": "stats.design._unit_means"},
+    "stats.inference": {"DRAWS": "stats._schemes.QUICK_DRAWS"},
     "stats.order": {"agreement": "stats.order._shared_order"},
     "stats.permutation": {"DRAWS": "stats._schemes.QUICK_DRAWS"},
     "stats.study": {

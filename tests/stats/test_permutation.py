@@ -8,6 +8,7 @@ from trial_values import reading, recordings
 
 import zucolib
 from zucolib.stats import permutation
+from zucolib.stats._schemes import choose_scheme
 from zucolib.stats.anova import anova
 from zucolib.stats.design import _unit_means, band_levels, difference, subject_means
 from zucolib.stats.inference import all_pairs, of_pair, pair_tests
@@ -20,6 +21,22 @@ def test_shuffles_stay_in_their_stratum_and_are_uniform():
     assert (stratum[order] == stratum).all() and (np.sort(order) == np.arange(5)).all()
     counts = np.unique(order, axis=0, return_counts=True)[1]
     assert len(counts) == 12 and stats.chisquare(counts).pvalue > 0.001
+
+
+def test_the_schemes_are_those_of_the_manuals_table():
+    def scheme(values, unit):
+        return choose_scheme(_unit_means(values, unit))
+
+    many = {"channel": range(50)}
+    three = recordings(12, 3, 5, **many)
+    few_in_one = three[(three.condition.values != "c") | (np.arange(len(three)) % 5 == 0)]
+    items = reading(items=60, **many)
+    assert scheme(recordings(8, 3, **many), "within_subject") == "permutation"
+    assert scheme(few_in_one, "within_subject") == "sign flipping of T²"
+    assert scheme(three, "within_subject") == scheme(recordings(8, 2), "within_subject") == "sign flipping"
+    assert scheme(items, "item") == "pooled permutation"
+    assert scheme(items.where(items.condition != "a", 3 * items), "item") == "Welch"
+    assert scheme(three.assign_coords(condition=three.subject % 2), "between_subjects") == "Welch"
 
 
 def test_swapping_conditions_agrees_with_scipys_exact_test():

@@ -116,7 +116,10 @@ def _added(parts: list[xr.Dataset]) -> xr.Dataset:
             for n in shared
             if n not in first.coords or n not in part.coords or not first[n].variable.equals(part[n].variable)
         ]
-        differ += ["settings"] * (part.attrs != first.attrs) + ["shape"] * (part.F.sizes != first.F.sizes)
+        if part.attrs != first.attrs:
+            differ.append("settings")
+        if part.F.sizes != first.F.sizes:
+            differ.append("shape")
         if differ:
             raise UserError(
                 f"Stretches 0 and {index} differ in their {', '.join(sorted(map(str, differ)))}. Give every "
