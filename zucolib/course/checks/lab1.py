@@ -81,7 +81,8 @@ def my_dfa(answer: Answer) -> None:
             "`order` does not reach the detrending.": fractal.fluctuation(x, SCALES).values,
             "Return F itself. Logarithms come in the next exercise.": np.log10(right),
         }
-        expect(call(answer, x, SCALES, order), right, "Follow the formula, scale by scale.", mistakes)
+        advice = "Make the three checks above pass first. Then follow the formula, scale by scale."
+        expect(call(answer, x, SCALES, order), right, advice, mistakes)
 
 
 @self_check
