@@ -9,9 +9,9 @@ from zucolib.errors import UserError as UserError
 
 if TYPE_CHECKING:  # for editors and type checkers
     from zucolib import course, fractal, papers, plots, stats  # noqa: F401
+    from zucolib.analysis._envelope_exponents import exponents  # noqa: F401
     from zucolib.analysis._measure import measure  # noqa: F401
     from zucolib.analysis.curves import crossovers, group_curves  # noqa: F401
-    from zucolib.analysis.exponents import exponents  # noqa: F401
     from zucolib.analysis.results import load  # noqa: F401
     from zucolib.analysis.scales import band_means  # noqa: F401
     from zucolib.fractal import (  # noqa: F401
@@ -36,7 +36,7 @@ __all__, _get, __dir__ = _lazy.offer(
         "": "course fractal papers plots stats",
         "analysis._measure": "measure",
         "analysis.curves": "crossovers group_curves",
-        "analysis.exponents": "exponents",
+        "analysis._envelope_exponents": "exponents",
         "analysis.results": "load",
         "analysis.scales": "band_means",
         "errors": "DataWarning UserError",

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from zucolib.analysis.scales import FEWEST_SAMPLES, PAPER_RANGE
@@ -85,14 +85,14 @@ class Settings:
                 f"The filter order must be a whole number from 1 to {_HIGHEST_ORDER}, "
                 f"not {self.filter_order!r}."
             )
-        resolved = Settings(
-            reference,
-            channels,
-            _band(self.band, study.sfreq),
-            self.filter_order,
-            _notch(self.notch, study.sfreq),
-            positive(self.reject, "The limit for rejecting a trial", "µV, such as 500"),
-            _scale_range(self.scale_range, study.sfreq),
+        resolved = replace(
+            self,
+            reference=reference,
+            channels=channels,
+            band=_band(self.band, study.sfreq),
+            notch=_notch(self.notch, study.sfreq),
+            reject=positive(self.reject, "The limit for rejecting a trial", "µV, such as 500"),
+            scale_range=_scale_range(self.scale_range, study.sfreq),
         )
         if study.approximation:
             _check_without_signal(resolved, study)

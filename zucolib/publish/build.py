@@ -18,13 +18,13 @@ from typing import Any, NamedTuple
 import nbformat
 import yaml
 
+from zucolib.analysis._workers import cores, run_each
 from zucolib.errors import BuildError, UserError
 from zucolib.files import atomic, digest, safe_name, sources_dir, text_digest
 from zucolib.papers import _recording
 from zucolib.plots.page import listed, plain
 from zucolib.publish import _pdf, execute, folders
 from zucolib.publish.binder import link_prefix
-from zucolib.publish.executor import cores, run_each
 from zucolib.publish.sources import copy_sources, find_sources, source_files
 
 SUBJECT_CHAPTERS = "notebooks/0[1-6]_*.ipynb"

@@ -21,10 +21,10 @@ from papermill.parameterize import parameterize_notebook
 from papermill.translators import PythonTranslator
 from traitlets.config import Config
 
+from zucolib.analysis._workers import ONE_THREAD
 from zucolib.errors import BuildError, UserError
 from zucolib.files import cache_dir
 from zucolib.plots.page import plain
-from zucolib.publish.executor import ONE_THREAD
 
 _FORGET = "%reset_selective -f ."  # every variable; plain %reset also collects garbage, which is slow
 _LONGEST_SOCKET_FOLDER = 80  # bytes. macOS allows a socket's path 103, and our own part of it takes 16.

@@ -51,6 +51,8 @@ def run(
     ----------
     study
         Anything that `open_study` takes. Pages need a name or a path.
+    out
+        The folder to write into.
     pages
         ``"book"`` also builds the book into ``out/html``, as ``zucolib build`` does; ``"report"`` does as
         ``zucolib report``.
