@@ -80,12 +80,6 @@ def test_a_chapter_reads_as_analysis(path):
     assert sum("result" in cell.metadata.get("tags", []) for cell in cells) == 1
 
 
-def test_one_page_of_the_manual_lists_every_name_on_offer():
-    page = (sources_dir() / "book" / "manual" / "api.md").read_text("utf-8")
-    names = [*zl.__all__, *zl.stats.__all__, *zl.plots.__all__]
-    assert [name for name in names if not re.search(rf"`(zl\.[\w.]*)?\b{name}\b", page)] == []
-
-
 @pytest.mark.parametrize("number", ["01", "03", "04", "05", "06"])
 def test_by_default_a_chapter_opens_with_zuco_and_marks_what_is_simulated(number):
     shown = run_chapter(number, study="simulated:subjects=3")

@@ -157,6 +157,7 @@ class _WithOldNames:
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
         vars(module)["__getattr__"] = get
+        vars(module).get("__all__", []).extend(self.old_names)
 
 
 def install() -> None:

@@ -44,6 +44,16 @@ def paper_pairs(results: Results | Means) -> list[Pair]:
     """The paper's pairs, O1-O2 and F7-F8, as far as the study has them.
 
     With neither, the two most active channels stand in. A single channel makes no pair.
+
+    Parameters
+    ----------
+    results
+        From `zucolib.load`, or `stored_means`.
+
+    Returns
+    -------
+    list of Pair
+        Each has the study's own names of two channels.
     """
     ranked = [str(name) for name in ranking(results.F).channel.values]
     pairs = [Pair(*map(results.study.channel_at, sites)) for sites in PAPER_PAIRS]

@@ -34,6 +34,18 @@ def band_of(scales: np.ndarray | xr.DataArray, sfreq: float) -> np.ndarray:
     """The band of each scale. A scale on an edge belongs to the slower band, so none counts twice.
 
     Scales outside the paper's range are in none of its bands: they are "above gamma" or "below theta".
+
+    Parameters
+    ----------
+    scales
+        In samples.
+    sfreq
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    numpy.ndarray
+        A band's name for each scale.
     """
     scales, paper = np.asarray(scales), scales_at(sfreq)
     inner_edges = [low * sfreq / PAPER_SFREQ for low, _ in BAND_EDGES.values()][1:]
@@ -72,7 +84,17 @@ def band_means(values: xr.DataArray, sfreq: float | None = None) -> xr.DataArray
 def band_table(sfreq: float, scales: np.ndarray | xr.DataArray | None = None) -> pd.DataFrame:
     """Table 1 of Quach et al.: each band's scales, their duration, and the frequency f = sfreq / n.
 
-    ``scales`` are those in use, in samples; by default the paper's.
+    Parameters
+    ----------
+    sfreq
+        The sampling rate in Hz.
+    scales
+        Those in use, in samples; by default the paper's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row of text for each band.
     """
     scales = scales_at(sfreq) if scales is None else np.sort(scales)
     bands = band_of(scales, sfreq)

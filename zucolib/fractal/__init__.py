@@ -54,3 +54,13 @@ __all__ = [
     "white_noise_fluctuation",
     "window_sums",
 ]
+
+# These still work, but tab completion does not offer them. The second line's are offered by `zl.`.
+_OLDER = """
+    BANDS earliest_fit envelope_fluctuation parse_band pool_windows white_noise_fluctuation window_sums
+    cover_area delta_log_f dfa_exponent fluctuation higuchi mfdfa multiscale_fd
+"""
+
+
+def __dir__() -> list[str]:
+    return sorted(set(__all__) - set(_OLDER.split()))

@@ -23,7 +23,20 @@ _TILES_REPAY, _TILES_REPAY_IF_LONG = 2.5, 16
 
 
 def plain_dfa(x: ArrayLike, scales: Any) -> np.ndarray:
-    """F(n) of one series, written to be read. It checks nothing; `fluctuation` is the one to use."""
+    """F(n) of one series, written to be read. It checks nothing; `fluctuation` is the one to use.
+
+    Parameters
+    ----------
+    x
+        One series, in any unit.
+    scales
+        Window lengths in samples.
+
+    Returns
+    -------
+    numpy.ndarray
+        F at each scale, in the units of `x`.
+    """
     x = np.asarray(x, dtype=float)
     profile = np.cumsum(x - x.mean())
     F = []
@@ -40,6 +53,18 @@ def log_scales(low: float, high: float, count: int) -> np.ndarray:
     """Whole scales from `low` to `high` samples, evenly spaced in log.
 
     Scales that round to the same number appear once, so there may be fewer than `count`.
+
+    Parameters
+    ----------
+    low, high
+        In samples.
+    count
+        How many scales are wanted.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rising whole numbers of samples.
 
     Examples
     --------

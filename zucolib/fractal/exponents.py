@@ -123,6 +123,13 @@ def dfa_exponent(F: xr.DataArray, scale_range: ScaleRange = None) -> xr.DataArra
 def fit_exponent(F: xr.DataArray, scale_range: ScaleRange = None) -> xr.Dataset:
     """The line that `dfa_exponent` fits, and how well it fits.
 
+    Parameters
+    ----------
+    F
+        (..., scale), as from `fluctuation`, in any unit.
+    scale_range
+        (from, to) in the units of the scales; by default all.
+
     Returns
     -------
     Dataset
@@ -143,6 +150,13 @@ def fit_exponent(F: xr.DataArray, scale_range: ScaleRange = None) -> xr.Dataset:
 
 def local_slopes(F: xr.DataArray, window: int = 3) -> xr.DataArray:
     """The slope of log F on log scale over every `window` neighbouring scales.
+
+    Parameters
+    ----------
+    F
+        (..., scale), as from `fluctuation`, in any unit.
+    window
+        The number of scales in each fit.
 
     Returns
     -------
@@ -200,6 +214,11 @@ def delta_log_f(F: xr.DataArray, reference: Any) -> xr.DataArray:
 
 def hurst(exponent: Any) -> xr.Dataset:
     """Read a DFA exponent as fractional Gaussian noise (below 1) or Brownian motion (from 1).
+
+    Parameters
+    ----------
+    exponent
+        One DFA exponent, or an array of them.
 
     Returns
     -------

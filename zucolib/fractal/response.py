@@ -24,6 +24,18 @@ def frequency_response(scales: ArrayLike, hz: ArrayLike, sfreq: float) -> xr.Dat
     The manual's closed form follows from that. With ω = 2πf / sfreq, summing divides a wave's amplitude by
     2 sin(ω/2). In a window, the fitted constant then takes a share D² of its power, and the fitted slope a
     share 12 D′² / (n² − 1), where D = sin(nω/2) / (n sin(ω/2)) and D′ is its derivative by ω.
+
+    Parameters
+    ----------
+    scales
+        Window lengths in samples.
+    hz, sfreq
+        The frequencies and the sampling rate, in Hz.
+
+    Returns
+    -------
+    xarray.DataArray
+        (scale, frequency): F² for each unit of power.
     """
     scales, hz = np.atleast_1d(scales), np.atleast_1d(hz)
     rows = []

@@ -17,7 +17,22 @@ def _shape(size: Size) -> tuple[int, ...]:
 
 
 def fgn(n: int, hurst: float, *, size: Size = (), seed: Seed = None) -> np.ndarray:
-    """Exact fractional Gaussian noise of unit variance, by circulant embedding. Its exponent is `hurst`."""
+    """Exact fractional Gaussian noise of unit variance, by circulant embedding. Its exponent is `hurst`.
+
+    Parameters
+    ----------
+    n
+        The number of samples.
+    hurst
+        Between 0 and 1.
+    size, seed
+        The shape of any further series, and the seed or generator of the noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        (*size, n), without units.
+    """
     from scipy import fft
 
     n, power = whole(n, "n", 1), 2 * between(hurst, "hurst", 0, 1)
@@ -33,12 +48,42 @@ def fgn(n: int, hurst: float, *, size: Size = (), seed: Seed = None) -> np.ndarr
 
 
 def fbm(n: int, hurst: float, *, size: Size = (), seed: Seed = None) -> np.ndarray:
-    """Exact fractional Brownian motion. Its DFA exponent is 1 + `hurst`, its dimension 2 - `hurst`."""
+    """Exact fractional Brownian motion. Its DFA exponent is 1 + `hurst`, its dimension 2 - `hurst`.
+
+    Parameters
+    ----------
+    n
+        The number of samples.
+    hurst
+        Between 0 and 1.
+    size, seed
+        The shape of any further series, and the seed or generator of the noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        (*size, n), without units.
+    """
     return np.cumsum(fgn(n, hurst, size=size, seed=seed), axis=-1)
 
 
 def power_law_noise(n: int, beta: float, *, size: Size = (), seed: Seed = None) -> np.ndarray:
-    """Gaussian noise with power 1/f**beta, zero mean and unit SD. Its exponent is about (1 + beta) / 2."""
+    """Gaussian noise with power 1/f**beta, zero mean and unit SD. Its exponent is about (1 + beta) / 2.
+
+    Parameters
+    ----------
+    n
+        The number of samples.
+    beta
+        0 for white noise, 1 for pink, 2 for a random walk.
+    size, seed
+        The shape of any further series, and the seed or generator of the noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        (*size, n), without units.
+    """
     n, beta = whole(n, "n", 2), between(beta, "beta", -20, 20)
     spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal((*_shape(size), n)))
     spectrum[..., 0] = 0
@@ -51,6 +96,20 @@ def binomial_cascade(levels: int, a: float = 0.75, *, seed: Seed = None) -> np.n
     """A multifractal of ``2**levels`` samples that sum to 1, with the h(q) of `cascade_h`.
 
     Each level splits every value into shares 1 - a and a: in that order without a seed, at random with one.
+
+    Parameters
+    ----------
+    levels
+        The number of splits, up to 30.
+    a
+        A share between 0 and 1.
+    seed
+        A seed or a generator.
+
+    Returns
+    -------
+    numpy.ndarray
+        (2**levels,), without units.
     """
     levels, a = whole(levels, "levels", 1), between(a, "a", 0, 1)
     between(levels, "levels (the series has 2**levels samples)", 0, 31)
@@ -63,7 +122,20 @@ def binomial_cascade(levels: int, a: float = 0.75, *, seed: Seed = None) -> np.n
 
 
 def cascade_h(q: ArrayLike, a: float = 0.75) -> np.ndarray:
-    """The exact h(q) of the binomial cascade: (1 - log2(a**q + (1 - a)**q)) / q, and its limit at 0."""
+    """The exact h(q) of the binomial cascade: (1 - log2(a**q + (1 - a)**q)) / q, and its limit at 0.
+
+    Parameters
+    ----------
+    q
+        The moments.
+    a
+        The cascade's share, between 0 and 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        The exponent of each moment.
+    """
     a, q = between(a, "a", 0, 1), np.asarray(q, dtype=np.float64)
     # Factoring out (a (1 - a))**(q / 2) leaves log cosh, which is small and smooth near q = 0.
     u = q * np.log(a / (1 - a)) / 2
@@ -76,6 +148,22 @@ def weierstrass(n: int, dimension: float, *, gamma: float = 1.5, seed: Seed = No
 
     It is the sum over k of ``gamma**(-k * (2 - dimension)) * cos(2 * pi * gamma**k * t + phase)``.
     The phases are zero without a seed and random with one.
+
+    Parameters
+    ----------
+    n
+        The number of samples.
+    dimension
+        Between 1 and 2.
+    gamma
+        The ratio of successive frequencies, above 1.
+    seed
+        A seed or a generator.
+
+    Returns
+    -------
+    numpy.ndarray
+        (n,), without units.
     """
     n, dimension = whole(n, "n", 2), between(dimension, "dimension", 1, 2)
     gamma = between(gamma, "gamma", 1, np.inf)

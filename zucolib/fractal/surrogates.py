@@ -65,13 +65,39 @@ def _check_finite(batch: Batch) -> None:
 
 
 def shuffled(x: Any, *, seed: Seed = None, axis: Axis = None) -> Any:
-    """Each series in a random order: the same values, with no correlation left."""
+    """Each series in a random order: the same values, with no correlation left.
+
+    Parameters
+    ----------
+    x, axis
+        The series, in any unit, and its axis of time; as in `fluctuation`.
+    seed
+        A seed or a generator.
+
+    Returns
+    -------
+    array_like
+        Of the shape and the units of `x`.
+    """
     rng, batch = np.random.default_rng(seed), as_batch(x, axis)
     return _like(x, axis, batch, _surrogate(batch, lambda series: rng.permuted(series, axis=-1)))
 
 
 def phase_randomised(x: Any, *, seed: Seed = None, axis: Axis = None) -> Any:
-    """Each series with random Fourier phases: the same mean and spectrum, with nothing nonlinear left."""
+    """Each series with random Fourier phases: the same mean and spectrum, with nothing nonlinear left.
+
+    Parameters
+    ----------
+    x, axis
+        The series, in any unit, and its axis of time; as in `fluctuation`.
+    seed
+        A seed or a generator.
+
+    Returns
+    -------
+    array_like
+        Of the shape and the units of `x`.
+    """
     rng, batch = np.random.default_rng(seed), as_batch(x, axis)
     _check_finite(batch)
 
@@ -112,6 +138,20 @@ def iaaft(x: Any, *, seed: Seed = None, iterations: int = 100, axis: Axis = None
 
     This is the iterated amplitude-adjusted Fourier transform of Schreiber and Schmitz (1996). From a random
     order, it imposes the spectrum and then the values, until the order stays or `iterations` are spent.
+
+    Parameters
+    ----------
+    x, axis
+        The series, in any unit, and its axis of time; as in `fluctuation`.
+    seed
+        A seed or a generator.
+    iterations
+        The most rounds to make.
+
+    Returns
+    -------
+    array_like
+        Of the shape and the units of `x`.
     """
     from scipy import fft
 

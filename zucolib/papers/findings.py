@@ -39,6 +39,18 @@ def read_findings(name: str, folder: Path | None = None) -> dict[str, pd.DataFra
 
     They come from ``folder``; by default from the ``book/findings`` of the copy you are working in, or
     else from the one that came with zucolib.
+
+    Parameters
+    ----------
+    name
+        ``"zuco"`` or ``"eegmat"``.
+    folder
+        Where ``zucolib findings`` wrote them.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        By name. The manual describes them.
     """
     record = f"{name}_provenance.json"
     if folder is None:

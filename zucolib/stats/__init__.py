@@ -14,4 +14,5 @@ __all__, __getattr__, __dir__ = _lazy.offer(
         "study": "compare compare_exponents differences each_subject false_alarms_p interaction observations "
         "strongest test",
     },
+    older="band_levels compare_exponents each_channel effect_sizes",
 )

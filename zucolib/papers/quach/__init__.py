@@ -22,4 +22,5 @@ __all__, __getattr__, __dir__ = _lazy.offer(
         "real_first with_signals with_truth",
         "means": "stored_means",
     },
+    older="each_and_all",
 )

@@ -36,7 +36,18 @@ _FOR_A_CHECK = "simulated:subjects=4"  # enough to find the planted effect, and 
 def real_first(results: Results, stand_ins: bool = True, subjects: Subjects = None) -> Results | Means:
     """The data that a chapter opens with: the results if they are real, else ZuCo's stored means.
 
-    Without ``stand_ins`` it is always the results. ``subjects`` chooses among the stored ones.
+    Parameters
+    ----------
+    results
+        From `zucolib.load`.
+    stand_ins
+        False returns ``results`` whatever they are.
+    subjects
+        As in `stored_means`.
+
+    Returns
+    -------
+    Results or Means
     """
     return stored_means(subjects) if stand_ins and results.study.simulated else results
 
@@ -45,6 +56,17 @@ def with_signals(results: Results, stand_ins: bool = True) -> Results:
     """The results if their study has time series, else one other subject under the same filter.
 
     That is a subject of eegmat if a build has downloaded it, and otherwise a simulated one.
+
+    Parameters
+    ----------
+    results
+        From `zucolib.load`.
+    stand_ins
+        False returns ``results`` whatever they are.
+
+    Returns
+    -------
+    Results
     """
     if not (stand_ins and results.study.approximation):
         return results
@@ -120,6 +142,16 @@ def evidence(study: str | Study = "simulated", subjects: Subjects = "all") -> tu
     They are computed now if ``study`` is ZuCo, and are otherwise those stored with the book. All but the
     scoreboard hold the most exact way to F that there is. The column ``subjects`` counts the subjects, and
     ``main`` marks the paper's ten.
+
+    Parameters
+    ----------
+    study, subjects
+        As in `zucolib.load`.
+
+    Returns
+    -------
+    tuple of Study and dict
+        The tables are by name, as from `read_findings`.
     """
     source = open_study(study)
     note = "These results are stored with the book."

@@ -73,6 +73,18 @@ def stored_means(subjects: Subjects = None, folder: Path | None = None) -> Means
     """ZuCo's stored means, of the paper's ten subjects unless others are named, or ``"all"``.
 
     They come from ``folder``, by default as in `read_findings`.
+
+    Parameters
+    ----------
+    subjects
+        ``"all"``, one name or a list.
+    folder
+        Where ``zucolib findings`` wrote them.
+
+    Returns
+    -------
+    Means
+        Like the results of `zucolib.load`, with F in µV, but without single trials.
     """
     folder = folder or findings_dir(MEANS)
     stored = xr.load_dataset(folder / MEANS, engine="h5netcdf")
