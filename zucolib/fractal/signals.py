@@ -31,7 +31,7 @@ def fgn(n: int, hurst: float, *, size: Size = (), seed: Seed = None) -> np.ndarr
     Returns
     -------
     numpy.ndarray
-        (*size, n), without units.
+        ``(*size, n)``, without units.
     """
     from scipy import fft
 
@@ -62,7 +62,7 @@ def fbm(n: int, hurst: float, *, size: Size = (), seed: Seed = None) -> np.ndarr
     Returns
     -------
     numpy.ndarray
-        (*size, n), without units.
+        ``(*size, n)``, without units.
     """
     return np.cumsum(fgn(n, hurst, size=size, seed=seed), axis=-1)
 
@@ -82,7 +82,7 @@ def power_law_noise(n: int, beta: float, *, size: Size = (), seed: Seed = None) 
     Returns
     -------
     numpy.ndarray
-        (*size, n), without units.
+        ``(*size, n)``, without units.
     """
     n, beta = whole(n, "n", 2), between(beta, "beta", -20, 20)
     spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal((*_shape(size), n)))
@@ -109,7 +109,7 @@ def binomial_cascade(levels: int, a: float = 0.75, *, seed: Seed = None) -> np.n
     Returns
     -------
     numpy.ndarray
-        (2**levels,), without units.
+        ``(2**levels,)``, without units.
     """
     levels, a = whole(levels, "levels", 1), between(a, "a", 0, 1)
     between(levels, "levels (the series has 2**levels samples)", 0, 31)
