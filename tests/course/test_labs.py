@@ -76,7 +76,10 @@ def test_the_teaching_notebooks_read_as_analysis(path):
     hidden = {"remove-input", "hide-input", "hide-cell"}
     lines = [line for cell in cells for line in cell.source.splitlines() if line]
     shown = "\n".join(cell.source for cell in cells if not hidden & set(cell.metadata.get("tags", [])))
-    assert len(list(filter(None, shown.splitlines()))) >= len(lines) / 2
+    if path.parent.name == "labs":
+        assert len(list(filter(None, shown.splitlines()))) >= len(lines) / 2
+    else:  # the chapter shows the method, and folds the drawing
+        assert "np.cumsum" in shown and "np.polyfit" in shown and "page." not in shown
     assert max(len(cell.source.splitlines()) for cell in cells) <= 30 and max(map(len, lines)) <= 80
     assert [line for line in lines if re.search("(import|from) zucolib", line)] == ["import zucolib as zl"]
 

@@ -3,9 +3,11 @@
 import copy
 import csv
 import importlib.util
+import os
 import re
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import nbformat
@@ -120,9 +122,12 @@ def test_nbgrader_marks_a_full_an_empty_and_a_half_right_submission(tmp_path):
         lacking("nbgrader is absent: install the extra of that name")
     init(tmp_path, instructor=True)
     course, lab = tmp_path / "marking", "01_write_dfa"
+    # nbgrader looks for alembic on the path.
+    activated = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
 
     def nbgrader(*words):
-        done = subprocess.run([sys.executable, "-m", "nbgrader", *words], cwd=course, capture_output=True)
+        command = [sys.executable, "-m", "nbgrader", *words]
+        done = subprocess.run(command, cwd=course, env=activated, capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
 
     nbgrader("generate_assignment", lab)
