@@ -34,7 +34,7 @@ def test_the_schemes_are_those_of_the_manuals_table():
     assert scheme(recordings(8, 3, **many), "within_subject") == "permutation"
     assert scheme(few_in_one, "within_subject") == "sign flipping of T²"
     assert scheme(three, "within_subject") == scheme(recordings(8, 2), "within_subject") == "sign flipping"
-    assert scheme(items, "item") == "pooled permutation"
+    assert scheme(items, "item") == "permutation if even"
     assert scheme(items.where(items.condition != "a", 3 * items), "item") == "Welch"
     assert scheme(three.assign_coords(condition=three.subject % 2), "between_subjects") == "Welch"
 

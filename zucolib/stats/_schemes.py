@@ -21,7 +21,8 @@ from zucolib.stats.spread import is_even, is_paired, is_spherical, may_pool, une
 STUDY_DRAWS = 4999  # behind every p-value that a page or a stored table gives for a whole study
 QUICK_DRAWS = 1999  # the default of the calls on bare arrays
 
-Scheme = Literal["sign flipping", "sign flipping of T²", "permutation", "pooled permutation", "Welch"]
+# "permutation if even" gives way to Welch's test for a measure whose missing values leave uneven conditions.
+Scheme = Literal["sign flipping", "sign flipping of T²", "permutation", "permutation if even", "Welch"]
 
 # What ran, in the words of a methods section.
 SIGN_FLIP = (
@@ -54,7 +55,7 @@ def choose_scheme(units: xr.DataArray) -> Scheme:
     if np.bincount(codes(units.condition)).min() < 2:  # a single observation has no variance for Welch's F
         return "permutation"
     if may_pool(units):  # items or trials, about equal in number and variance: the scheme of ZuCo
-        return "pooled permutation"
+        return "permutation if even"
     return "Welch"  # groups of subjects, and all other items or trials
 
 
@@ -110,7 +111,7 @@ class Resampler:
             return rows, self._sign_flipping(rows)
         if self.scheme == "permutation":
             return rows, self._permutation(rows)
-        if self.scheme == "pooled permutation" and is_even(self.label[rows]):  # missing values can spoil that
+        if self.scheme == "permutation if even" and is_even(self.label[rows]):
             return rows, self._permutation(rows)
         rows = self._with_variance(rows)
         return rows, self._welch(rows) if rows.any() else None

@@ -192,7 +192,7 @@ def membership(trials: xr.DataArray, unit: Unit, within_block: bool) -> tuple[np
 
 
 def _unit_means(values: xr.DataArray, unit: Unit, within_block: bool = False) -> xr.DataArray:
-    """Average trials into the observations of a test.
+    """Remove each subject's own level, and average trials into the observations of a test.
 
     Parameters
     ----------

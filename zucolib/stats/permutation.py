@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ def permutation_test(
     ``p`` is the share of draws whose F reaches the observed one. ``p_family`` is the share in which the
     largest F of the whole family does (Nichols and Holmes, 2002, Human Brain Mapping 15, 1). The observed
     data count as one more draw, so neither is below 1 / (draws + 1) (Phipson and Smyth, 2010).
+    book/manual/findings.md has the same test, for ZuCo's design alone, in a few plain lines.
 
     Parameters
     ----------
@@ -58,38 +60,74 @@ def permutation_test(
     family_of = np.arange(measures) // max(measures // families, 1)
     resampler = Resampler(units, draws, seed)
 
+    # 1. Each measure's own test, and each family's largest F in every draw.
     observed, rescaled, p = np.full((3, measures), np.nan)
-    hsu_bound = np.zeros(measures)  # the least p, where Welch's test has a very small group
+    hsu_bound = np.zeros(measures)
     largest = np.zeros((2, draws + 1, families))  # Welch's test resamples in two ways; the others fill both
-    reference = None  # the null of the most complete measure, on whose degrees of freedom F is compared
-    for present, columns in patterns(y):  # a single round, unless values are missing
-        rows, null = resampler.null_for(present)
-        if null is None or not null.df1 or null.df2 <= 0:
-            continue
-        reference = reference or null
-        for tested, centred in _centred_chunks(y, rows, columns, codes(resampler.stratum[rows]), draws):
-            F = null.statistic(centred)  # (way, draw, measure)
-            F_observed = F[0, 0]
-            observed[tested] = F_observed
-            rescaled[tested] = _rescaled(F_observed, null, reference)
+    for chunk in _resampled_chunks(y, resampler, draws):
+        observed[chunk.measures] = chunk.observed()
+        rescaled[chunk.measures] = _rescaled(chunk.observed(), chunk.null, chunk.reference)
+        p[chunk.measures] = chunk.p()
+        hsu_bound[chunk.measures] = chunk.hsu_bound()
+        in_chunk, maxima = chunk.family_maxima(family_of)
+        largest[:, :, in_chunk] = np.maximum(largest[:, :, in_chunk], maxima)
 
-            draws_reaching = (_tied(F_observed) <= F).sum(axis=1)  # (way, measure)
-            p[tested] = draws_reaching.max(axis=0) / (draws + 1)
-            if null.safe_df:
-                hsu_bound[tested] = fdtrc(null.df1, null.safe_df, F_observed)
-
-            in_chunk, starts = np.unique(family_of[tested], return_index=True)
-            maxima = _rescaled(np.maximum.reduceat(F, starts, axis=2), null, reference)  # of each family
-            largest[:, :, in_chunk] = np.maximum(largest[:, :, in_chunk], maxima)
-
+    # 2. The correction: how often does that largest F reach each measure's?
     null_maxima = _less_favourable(largest)
     p_family = _family_wise_p(rescaled.reshape(families, -1), null_maxima)
+
+    # 3. Labels.
     found = {"F": observed, "p": np.maximum(p, hsu_bound), "p_family": np.maximum(p_family, hsu_bound)}
     like = _result_like(units)
     result = xr.Dataset({name: like.copy(data=values.reshape(like.shape)) for name, values in found.items()})
-    drawn = null_maxima[1:] if reference else np.full((draws, families), np.nan)
+    drawn = null_maxima[1:]
+    if np.isnan(observed).all():  # nothing could be tested
+        drawn = np.full_like(drawn, np.nan)
     result["largest"] = (("shuffle", separate), drawn) if separate else ("shuffle", drawn[:, 0])
     return result.assign_attrs(method="; or, where values were missing, ".join(resampler.methods))
+
+
+class _Chunk(NamedTuple):
+    """A few measures with their F in every draw. All measures at once would not fit in memory."""
+
+    measures: np.ndarray  # their positions among all measures
+    F: np.ndarray  # (way, draw, measure); draw 0 is the data as observed
+    null: Null
+    reference: Null  # that of the most complete measure; the same as ``null`` unless values are missing
+
+    def observed(self) -> np.ndarray:
+        return np.asarray(self.F[0, 0])
+
+    def p(self) -> np.ndarray:
+        """The share of draws that reach the observed F, by the less favourable way to resample."""
+        reaches = _tied(self.observed()) <= self.F
+        return np.asarray(reaches.mean(axis=1).max(axis=0))
+
+    def hsu_bound(self) -> np.ndarray:
+        """The least p that may be reported. It is 0 unless Welch's test has a very small group."""
+        if not self.null.safe_df:
+            return np.zeros(len(self.measures))
+        return np.asarray(fdtrc(self.null.df1, self.null.safe_df, self.observed()))
+
+    def family_maxima(self, family_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The families that have a measure here, and their largest F as (way, draw, family)."""
+        families, starts = np.unique(family_of[self.measures], return_index=True)
+        maxima = np.maximum.reduceat(self.F, starts, axis=2)
+        return families, _rescaled(maxima, self.null, self.reference)
+
+
+def _resampled_chunks(y: np.ndarray, resampler: Resampler, draws: int) -> Iterator[_Chunk]:
+    """Every measure in (unit, measure) that can be tested, on the units that have it."""
+    reference = None
+    for present, columns in patterns(y):  # a single round, unless values are missing; the most complete first
+        rows, null = resampler.null_for(present)
+        if null is None or not null.df1 or null.df2 <= 0:  # nothing to compare, or no residual
+            continue
+        if reference is None:
+            reference = null
+        stratum = codes(resampler.stratum[rows])
+        for measures, centred in _centred_chunks(y, rows, columns, stratum, draws):
+            yield _Chunk(measures, null.statistic(centred), null, reference)
 
 
 def _centred_chunks(

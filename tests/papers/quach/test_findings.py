@@ -24,6 +24,8 @@ from zucolib.papers.quach.means import stored_means
 from zucolib.papers.quach.tables import inference_tables, smoothed
 from zucolib.papers.remake import remake
 from zucolib.plots.inference import false_alarms
+from zucolib.stats.design import band_levels
+from zucolib.stats.permutation import pair_units, permutation_test, shuffles
 from zucolib.studies import hydrocel
 
 STORED = sources_dir() / "book" / "findings"
@@ -104,6 +106,20 @@ def test_stored_p_values_match_a_plain_analysis_of_the_export(shared_data):
         items = (delta - delta.groupby(groups).transform("mean")).mean(axis=1)
         expected = stats.f_oneway(*(items[label == value] for value in (-1, 0, 1))).pvalue
         assert tests["ten", "E33-E122", "beta", name] == pytest.approx(expected, rel=0.3)
+
+
+def test_the_manuals_plain_test_equals_the_librarys_on_the_same_shuffles(shared_data):
+    amplitude = zuco_routes.read_amplitudes(shared_data / "zuco")
+    trials = zuco_routes.amplitude_route(amplitude[~amplitude.subject.isin(["ZDN", "ZJS"])])
+    sentences = pair_units(band_levels(trials.F, 500), "item", within_block=True)
+    manual = (sources_dir() / "book" / "manual" / "findings.md").read_text("utf-8")
+    names = {"np": np, "pd": pd}
+    exec(manual.split("```python")[1].split("```")[0], names)
+
+    y = sentences.values.reshape(400, 612).astype(float)
+    labels, block = sentences.condition.values, sentences.stratum.values
+    plain = names["family_wise_p"](y, labels, block, labels[shuffles(block, 99, seed=0)])
+    np.testing.assert_allclose(permutation_test(sentences, 99, seed=0).p_family.values.ravel(), plain)
 
 
 def test_the_main_p_value_follows_from_the_steps_in_the_manual(shared_data):

@@ -47,6 +47,7 @@ def study_routes(study: Study, subjects: Subjects = None) -> dict[str, xr.Datase
         routes["exact_average"] = _trials(study, subjects, "average")[variables]
         routes["exact_cz"] = as_recorded[variables]
     if "band_amplitude" in as_recorded:
+        # A study with time series has only exact F, so this route makes its own from the amplitudes.
         amplitude = as_recorded.band_amplitude.sel(recorded_channel=list(hydrocel.SITES))
         amplitude = amplitude.rename(recorded_channel="channel").assign_coords(source_band=list(ZUCO_BANDS))
         approximated = amplitude_route(amplitude.drop_vars("seconds"))

@@ -239,7 +239,7 @@ def crossover_table(route: xr.Dataset) -> pd.DataFrame:
 def choice_table(route: xr.Dataset, draws: int, seed: int, others: bool = True) -> pd.DataFrame:
     """`_all_pairs_test` within blocks; and with ``others``, the same with one choice changed at a time.
 
-    Chapter 7 quotes the ``p_family`` of the row "as recommended".
+    The row "as recommended" is the main analysis, repeated so that the others can be read against it.
     """
     levels = band_levels(route.F, SFREQ)
     tests = {"as recommended": _all_pairs_test(levels, draws, seed, within_block=True)}
