@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import itertools
 import pickle
 import shutil
 import threading
@@ -14,7 +15,7 @@ from scipy import signal
 
 import zucolib
 from zucolib.errors import UserError
-from zucolib.studies import open_study
+from zucolib.studies import hydrocel, open_study
 from zucolib.studies.zuco_bands import PUBLISHED
 
 LABELS = "sentiment_labels_task1.csv"
@@ -60,6 +61,32 @@ def test_every_subject_reads_as_the_independent_conversion_has_it(published, npz
         assert [trial.left_out for trial in found.trials] == np.where(present, "", "missing").tolist()
         assert [trial.condition for trial in found.trials] == conditions
         assert ["b2 at E3" in note for note in found.notes] == [True] * (subject == "ZAB")
+
+
+def log_amplitudes(amplitude):
+    """(subject, sentence, band, channel) without Cz, which is zero."""
+    amplitude = amplitude[..., :-1]
+    return np.log10(np.where(amplitude > 0, amplitude, np.nan))
+
+
+def test_the_largest_jumps_from_one_sentence_to_the_next_are_where_the_blocks_end(npz):
+    jump = np.nanmean(np.diff(log_amplitudes(npz["amplitude"]), axis=1) ** 2, axis=(0, 2, 3))
+    sentences_before = np.argsort(jump)[-7:] + 1
+    assert sorted(sentences_before) == np.cumsum(hydrocel.BLOCK_SIZES)[:-1].tolist()
+
+
+def test_no_other_order_of_the_bands_makes_neighbours_more_alike(published):
+    study = open_study(published)
+    amplitude = np.array([amplitudes(recording(study, name).trials) for name in study.subjects])
+    level = log_amplitudes(amplitude)
+    changes = np.ma.masked_invalid(level) - np.ma.masked_invalid(level).mean(axis=1, keepdims=True)
+    by_band = changes.filled(np.nan).transpose(2, 0, 1, 3).reshape(8, -1)
+    r = np.corrcoef(by_band[:, np.isfinite(by_band).all(axis=0)])
+    orders = np.array(list(itertools.permutations(range(8))))
+    best = orders[r[orders[:, :-1], orders[:, 1:]].sum(axis=1).argmax()]
+    assert best.tolist() in ([*range(8)], [*range(8)][::-1])
+    # Which end is which? EEG is weakest at the highest frequencies.
+    assert np.nanmean(amplitude, axis=(0, 1, 3)).argmin() == 7
 
 
 def test_f_is_that_of_plain_dfa_on_sinusoids_of_the_bands_power(published, npz):

@@ -13,4 +13,5 @@ SITES = {
 }  # fmt: skip
 SFREQ = 500.0
 SENTENCES = {"negative": 123, "neutral": 137, "positive": 140}
+# Sentences in each block, from one public loader of ZuCo. The amplitudes' seven largest jumps confirm them.
 BLOCK_SIZES = (49, 50, 50, 50, 51, 49, 50, 51)

@@ -55,7 +55,7 @@ PUBLISHED = {  # bytes and SHA-256
     "sentiment_labels_task1.csv": (
         46304, "43c3a5fbec61c1164bc1524d764a773626390df940604b4d480f19387dfb2cf7"),
 }  # fmt: skip
-_BAND_ORDER = ("a1", "a2", "b1", "b2", "g1", "g2", "t1", "t2")  # inferred: the files do not name the bands
+_BAND_ORDER = ("a1", "a2", "b1", "b2", "g1", "g2", "t1", "t2")  # inferred, as the manual explains
 _CHANNELS = len(hydrocel.CHANNELS)
 _FEWEST_CHANNELS = _CHANNELS - 5  # in a band; a judgement. In the published files only ZAB lacks one.
 _REMEDY = "Use the published file, unedited: `zucolib download zuco-bands` gets it."
