@@ -108,6 +108,7 @@ def test_on_the_band_amplitudes_the_chapters_compute_what_the_book_stores(shared
 def test_the_verdict_and_the_landing_page_say_what_speaks_for_an_effect():
     verdict, landing = read(["07"]), read(["intro"])
     assert "main claim is not supported" in verdict and "exploratory" in verdict and "exploratory" in landing
+    assert "p = 0.65 once we allow" in verdict and "(0.14 for left–right pairs alone)" in verdict
     assert "0.023 in 10 readers and 0.077 in 12 readers" in verdict
     assert re.findall(r"p = (0\.\d+)", landing) == ["0.023", "0.077"]
     assert not re.search("[✓✔✗✘]", verdict)
