@@ -2,7 +2,8 @@
 
 python benchmarks/book.py [build] [notebooks] [real] [subject] [scale]
 
-``real`` reads the folders zuco-bands and eegmat in ZUCOLIB_TEST_DATA.
+``real`` reads the folders zuco-bands and eegmat in ZUCOLIB_TEST_DATA. Its build downloads one subject of
+eegmat, as every build on the band amplitudes does.
 """
 
 import os

@@ -37,6 +37,14 @@ def test_the_stored_results_are_remade_from_the_files(shared_data, tmp_path, mon
         xr.testing.assert_allclose(long_range.read(fit, tmp_path), stored, atol=1e-4, rtol=1e-4)
 
 
+def test_the_chapter_says_once_that_a_minute_holds_few_windows_of_15_s():
+    stored = long_range.read(folder=STORED)
+    assert (stored.note.sel(condition="arithmetic") == "few windows").all()  # 60 s hold four of them
+    assert (stored.note.sel(condition="rest") == "").all()
+    assert zl.stats.test(stored).caveat == zl.stats.test(stored.exponent).caveat
+    assert run_chapter("11").text.count("Some exponents rest on few windows") == 1
+
+
 def test_agreement_is_pearsons_r_of_the_channel_means():
     a, b = np.random.default_rng(0).normal(size=(2, 8, 3))
     found = xr.Dataset({"a": (("subject", "channel"), a), "b": (("subject", "channel"), b)})

@@ -74,12 +74,16 @@ def test_each_page_in_a_kernel_shows_a_warning_that_comes_before_it_is_made():
     assert shown.text.count("O1 is flat") == 2
 
 
-def test_a_caveat_follows_its_figure_and_its_table():
-    cell = (
-        "p = zl.stats.compare(page.results, ('E33', 'E122')).assign_attrs(caveat='One order <for> all.')\n"
-        "page.show(zl.plots.p_values(p), '')\npage.table(p, '')"
-    )
-    assert html.unescape(run_cells([START, (cell, [])]).text).count("One order <for> all.") == 2
+def test_a_caveat_follows_its_figure_and_its_table_once_in_each_cell():
+    test = "p = zl.stats.compare(page.results, ('E33', 'E122')).assign_attrs(caveat='One order <for> all.')"
+    figure, table = "page.show(zl.plots.p_values(p), '')", "page.table(p, '')"
+
+    def times_shown(*cells):
+        shown = run_cells([START, (test, []), *((cell, []) for cell in cells)])
+        return html.unescape(shown.text).count("One order <for> all.")
+
+    assert times_shown(figure, table) == 2
+    assert times_shown(f"{figure}\n{table}") == 1
 
 
 def test_a_figure_made_without_a_page_has_units_names_and_its_stamp():

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from zucolib.analysis._envelope_exponents import request, survey
+from zucolib.analysis._envelope_exponents import FEW_WINDOWS, request, survey
 from zucolib.analysis.cache import FORMAT_VERSION, versions, write_netcdf
 from zucolib.analysis.results import Results, load
 from zucolib.analysis.stretches import SHORTEST, Request
 from zucolib.errors import Unsupported, UserError
 from zucolib.fractal import fgn, parse_band
+from zucolib.fractal.analyse import FEWEST_WINDOWS
 from zucolib.fractal.surrogates import Seed
 from zucolib.papers.findings import _write_provenance, findings_dir
 from zucolib.studies import Study, open_study
@@ -136,4 +137,6 @@ def read(fit: tuple[float, float] = _DEFAULT_FIT, folder: Path | None = None) ->
     path = (folder or findings_dir(STORED)) / STORED
     found = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False).isel(fit=FITS.index(fit))
     found = found.dropna("scale", how="all", subset=["F"]).map(lambda v: v.astype(float), keep_attrs=True)
-    return found.assign(note=xr.full_like(found.exponent, "", object))
+    has_few_windows = found.seconds / found.fit_to < FEWEST_WINDOWS
+    note = np.where(has_few_windows, FEW_WINDOWS, "").astype(object)
+    return found.assign(note=(has_few_windows.dims, note))

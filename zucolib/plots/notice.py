@@ -55,6 +55,7 @@ class _Notebook:
 
     show: Callable[[str], None] = print
     said: set[str] = field(default_factory=set)
+    caveats_in_cell: set[str] = field(default_factory=set)
     unsupported: dict[str, str] = field(default_factory=dict)  # the code of each cell that ended, and why
     last_cell: str = ""
 
@@ -84,6 +85,15 @@ def install(show: Callable[[str], None]) -> None:
 def said(text: str) -> None:
     """Note that the page has shown ``text``, so that no warning repeats it."""
     _notebook.said.add(text)
+
+
+def _is_new_in_cell(caveat: str) -> bool:
+    """A figure and its table often share a caveat, and a cell shows it once."""
+    if get_ipython() is None:  # no cell ever ends
+        return True
+    is_new = caveat not in _notebook.caveats_in_cell
+    _notebook.caveats_in_cell.add(caveat)
+    return is_new
 
 
 def _hold(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
@@ -116,6 +126,7 @@ def _after_cell(result: Any) -> None:
             _notebook.show(text)
             said(text)
     _held_warnings.clear()
+    _notebook.caveats_in_cell.clear()
     if result is None:
         return
 

@@ -276,7 +276,7 @@ class Page:
         return markdown
 
     def _caveat(self, caveat: str) -> None:
-        if caveat:
+        if caveat and notice._is_new_in_cell(caveat):
             self.box(f"**These tests may mislead.** {plain(caveat)}")
             notice.said(caveat)
 
