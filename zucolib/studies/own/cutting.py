@@ -39,25 +39,53 @@ def cut(
     name = rows[0].file.name
     fault, unusable = find_faults(eeg)
     eeg.data[[channel in unusable for channel in eeg.channels]] = np.nan
-    notes = [*eeg.notes, *(f"{name}: {channel} {why}, and is left out." for channel, why in unusable.items())]
-    for reason, count in zip(FAULTS[1:], np.bincount(fault, minlength=len(FAULTS))[1:], strict=True):
-        if count:
+    notes = _notes_on_file(eeg, name, fault, unusable)
+
+    # A stretch lies between two edges: it is good throughout, and within one segment.
+    ends_of_good_runs = runs(fault == 0).ravel().tolist()
+    segment_starts = [start for start, _ in eeg.segments]
+    edges = sorted({0, len(fault), *ends_of_good_runs, *segment_starts})
+
+    trials = _trials(eeg, rows, fault, edges, trial_length, notes)
+    notes = list(dict.fromkeys(notes)) + _coverage(name, trials, fault == 0, eeg.sfreq)
+    for stretch, own_trials in _by_stretch(trials, edges):
+        yield _recording(eeg, edges[stretch], edges[stretch + 1], own_trials, notes, sfreq)
+        notes = []  # the first stretch carries the file's notes
+
+
+def _notes_on_file(eeg: EEGFile, name: str, fault: np.ndarray, unusable: dict[str, str]) -> list[str]:
+    notes = list(eeg.notes)
+    for channel, why in unusable.items():
+        notes.append(f"{name}: {channel} {why}, and is left out.")
+    samples = np.bincount(fault, minlength=len(FAULTS))
+    for reason, count in zip(FAULTS, samples, strict=True):
+        if reason and count:
             notes.append(f"{name}: {in_seconds(count / eeg.sfreq)} left out ({reason}).")
     if len(eeg.segments) > 1 and not eeg.events:
         notes.append(f"{name} has gaps or joins ({len(eeg.segments) - 1}). No trial crosses one.")
     if overlaps := _overlaps(eeg, unusable):
         notes.append(f"{name}: {overlaps} {OVERLAP_NOTE}")
+    return notes
 
-    # A stretch is good throughout, and lies within one segment.
-    edges = sorted({0, len(fault), *runs(fault == 0).ravel().tolist(), *(start for start, _ in eeg.segments)})
+
+def _trials(
+    eeg: EEGFile,
+    rows: Sequence[Row],
+    fault: np.ndarray,
+    edges: list[int],
+    trial_length: float,
+    notes: list[str],
+) -> list[Trial]:
+    """Every trial of the rows in order of time, also those that are left out."""
     trials, seen = [], set()
     several_kinds = len({row.event or row.condition for row in rows}) > 1
     for row in rows:
-        if (key := (row.condition, row.event, row.onset, row.duration)) in seen or row.left_out:
+        request = (row.condition, row.event, row.onset, row.duration)
+        if row.left_out or request in seen:
             reason = row.left_out or "listed twice"
             trials.append(Trial(row.condition, item=row.item, block=row.block, left_out=reason))
             continue
-        seen.add(key)
+        seen.add(request)
         if eeg.events:
             spans = _epochs(eeg, row, several_kinds, notes)
         elif row.onset is None:
@@ -65,23 +93,35 @@ def cut(
         else:
             spans = _span(eeg, row, fault, edges, trial_length, notes)
         for start, stop, reason in spans:
-            if not reason and stop > start:
-                crosses = edges[bisect_right(edges, start)] < stop
-                reason = FAULTS[fault[start:stop].max()] or ("gap in the recording" if crosses else "")
+            reason = reason or _fault_between(start, stop, fault, edges)
             trials.append(Trial(row.condition, start, stop, row.item, row.block, reason))
-    trials.sort(key=lambda trial: trial.start)
-    notes = list(dict.fromkeys(notes)) + _coverage(name, trials, fault == 0, eeg.sfreq)
+    return sorted(trials, key=lambda trial: trial.start)
 
-    group: list[Trial] = []
+
+def _fault_between(start: int, stop: int, fault: np.ndarray, edges: list[int]) -> str:
+    """Why these samples make no trial; empty if they do."""
+    if stop <= start:
+        return ""
+    if worst := fault[start:stop].max():
+        return FAULTS[int(worst)]
+    next_edge = edges[bisect_right(edges, start)]
+    return "gap in the recording" if next_edge < stop else ""
+
+
+def _by_stretch(trials: list[Trial], edges: list[int]) -> Iterator[tuple[int, list[Trial]]]:
+    """Each stretch's number and its trials. A trial that is left out goes with the one before it."""
+    last_stretch = len(edges) - 2
     current = 0
+    group: list[Trial] = []
     for trial in trials:
-        stretch = current if trial.left_out else min(bisect_right(edges, trial.start), len(edges) - 1) - 1
-        if stretch != current and group:
-            yield _recording(eeg, edges[current], edges[current + 1], group, notes, sfreq)
-            group, notes = [], []
-        current = stretch
+        if not trial.left_out:
+            stretch = min(bisect_right(edges, trial.start) - 1, last_stretch)
+            if stretch != current and group:
+                yield current, group
+                group = []
+            current = stretch
         group.append(trial)
-    yield _recording(eeg, edges[current], edges[current + 1], group, notes, sfreq)
+    yield current, group
 
 
 def _overlaps(eeg: EEGFile, unusable: Collection[str]) -> int:

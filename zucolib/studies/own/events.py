@@ -18,6 +18,19 @@ _REMARK = re.compile(
     r"cough|sneez|yawn|swallow|blink|arte?i?fact|nois[ey]|talk|comment|impedance|moved", re.I
 )
 
+# What can become of a row that names an event, and the note that says so.
+_NOTES = {
+    "taken": "The trials of {names} are the events of these names. The files' events are {events}. To take a "
+    "whole file instead, put - in a column event.",
+    "absent": "No event is called {names} in {files}, which thus gives no such trial. Events: {events}.",
+    "timed": "A row of {names} has an onset, which counts from the start of {files} and not from the events "
+    "of that name. To take a trial at each event, leave the onset empty. Events: {events}.",
+    "bare": "Unlike other files, {files} has no events, so the whole of it is taken for {names}.",
+    "whole": "No event is called {names} in {files}, so the whole file is taken. To take events instead, "
+    "name one as the condition: {events}.",
+}
+_Outcomes = dict[str, list[tuple[str, File]]]  # for a key of _NOTES: each event's name, and its file
+
 
 def matching(wanted: str, names: Collection[str]) -> set[str]:
     """The event names that ``wanted`` stands for.
@@ -64,54 +77,57 @@ def take_named(files: list[File], notes: list[str]) -> list[File]:
     """Give each row without an onset the events that it names. What names none is said, with the events."""
     headers = [file.header for file in files]
     files = [_with_other_names(file) for file in files]
-    occurs_with: dict[str, set[str]] = defaultdict(set)  # for a name: all events of its files
+    occurs_with = _events_beside(files)
+    blocks = _files_as_blocks(files, occurs_with)
+
+    outcomes: _Outcomes = defaultdict(list)
+    taken, count = [], 0
+    for file, header in zip(files, headers, strict=True):
+        file = _take(file, blocks.get((file.subject, file.path), ""), occurs_with, outcomes)
+        taken.append(replace(file, header=header))
+        count += len(file.rows)
+        _check_trials(count)
+    notes += _notes_on(outcomes)
+    return taken
+
+
+def _events_beside(files: list[File]) -> dict[str, set[str]]:
+    """For each event that a row names and finds: all events of the files in which it does."""
+    occurs_with: dict[str, set[str]] = defaultdict(set)
     for file in files:
         names = set(file.header.names) if file.header else set()
         for event in {row.event for row in file.rows if row.onset is None}:
             if matching(event, names):
                 occurs_with[event] |= names
-    found: dict[str, list[tuple[str, File]]] = defaultdict(list)
-    # The events of two files are no one block.
-    with_events = defaultdict(list)
+    return occurs_with
+
+
+def _files_as_blocks(files: list[File], events: Collection[str]) -> dict[tuple[str, Path], str]:
+    """Where a subject's events come from several files, each file is a block."""
+    paths_of = defaultdict(list)
     for file in files:
-        if file.header and file.header.marks and any(row.event in occurs_with for row in file.rows):
-            with_events[file.subject].append(file.path)
-    blocks: dict[tuple[str, Path], str] = {}
-    for subject, paths in with_events.items():
+        if file.header and file.header.marks and any(row.event in events for row in file.rows):
+            paths_of[file.subject].append(file.path)
+    blocks = {}
+    for subject, paths in paths_of.items():
         if len(paths) > 1:
-            blocks |= {(subject, path): f"file {number}" for number, path in enumerate(paths, 1)}
-    taken, count = [], 0
-    for file, header in zip(files, headers, strict=True):
-        file = _take(file, blocks.get((file.subject, file.path), ""), occurs_with, found)
-        taken.append(replace(file, header=header))
-        count += len(file.rows)
-        _check_trials(count)
+            for number, path in enumerate(paths, 1):
+                blocks[subject, path] = f"file {number}"
+    return blocks
 
-    def tell(kind: str, text: str) -> None:
-        if cases := found[kind]:
-            by_path = {file.path: file.header for _, file in cases if file.header}
-            events = counted(name for header in by_path.values() for name in header.names)
-            names = some([name for name, _ in cases])
-            notes.append(text.format(names=names, files=some([p.name for p in by_path], 4), events=events))
 
-    tell(
-        "taken",
-        "The trials of {names} are the events of these names. The files' events are {events}. To take a "
-        "whole file instead, put - in a column event.",
-    )
-    tell("absent", "No event is called {names} in {files}, which thus gives no such trial. Events: {events}.")
-    tell(
-        "timed",
-        "A row of {names} has an onset, which counts from the start of {files} and not from the events of "
-        "that name. To take a trial at each event, leave the onset empty. Events: {events}.",
-    )
-    tell("bare", "Unlike other files, {files} has no events, so the whole of it is taken for {names}.")
-    tell(
-        "whole",
-        "No event is called {names} in {files}, so the whole file is taken. To take events instead, name "
-        "one as the condition: {events}.",
-    )
-    return taken
+def _notes_on(outcomes: _Outcomes) -> list[str]:
+    notes = []
+    for outcome, text in _NOTES.items():
+        cases = outcomes[outcome]
+        if not cases:
+            continue
+        headers = {file.path: file.header for _, file in cases if file.header}
+        names = some([name for name, _ in cases])
+        files = some([path.name for path in headers], 4)
+        events = counted(name for header in headers.values() for name in header.names)
+        notes.append(text.format(names=names, files=files, events=events))
+    return notes
 
 
 def _check_trials(count: int) -> None:
@@ -151,43 +167,39 @@ def _marks_labelled(wanted: str, marks: Sequence[Mark]) -> list[Mark]:
     return []
 
 
-def _take(
-    file: File, block: str, occurs_with: dict[str, set[str]], found: dict[str, list[tuple[str, File]]]
-) -> File:
+def _take(file: File, block: str, occurs_with: dict[str, set[str]], outcomes: _Outcomes) -> File:
+    """The file with a row for each event that its rows name, or with an error."""
     header = file.header
     if not header:
         return file
     names = set(header.names)
-    asking = {row.event for row in file.rows if row.event and (header.epochs or row.onset is None)}
+    asked = {row.event for row in file.rows if _asks_for_events(row, header)}
     if not names:
-        expected = sorted(asking & set(occurs_with))
-        if expected and len(asking) > 1:
-            return replace(
-                file,
-                error=f"{file.path.name} has no events called {some(expected)}, as other files have, nor any "
-                "others. Give each of its rows an onset, or export it again with its events.",
-            )
-        found["bare"] += [(event, file) for event in expected]
-        return file
+        return _without_events(file, asked, occurs_with, outcomes)
     if not header.epochs:
-        found["timed"] += [(event, file) for event in _missed_by_onsets(file.rows, header)]
+        outcomes["timed"] += [(event, file) for event in _missed_by_onsets(file.rows, header)]
+
     offers_a_choice = len(names) > 1 or not header.epochs  # epochs of one kind are simply the whole file
-    chosen = {event: matching(event, names) for event in asking}
+    matches = {event: matching(event, names) for event in asked}
+    any_matches = any(matches.values())
     rows = []
     for row in file.rows:
-        if row.event not in asking or not (header.epochs or row.onset is None):
+        if not _asks_for_events(row, header):
             rows.append(row)
-        elif chosen[row.event]:
-            marks = [mark for mark in header.marks if mark.name in chosen[row.event]]
+        elif matches[row.event]:
             row = replace(row, block=row.block or block)
-            rows += [row] if header.epochs else trials_at(row, marks)
-            if not header.epochs:
-                found["taken"].append((row.event, file))
+            if header.epochs:
+                rows.append(row)
+            else:
+                rows += trials_at(row, [mark for mark in header.marks if mark.name in matches[row.event]])
+                outcomes["taken"].append((row.event, file))
             _check_trials(len(rows))
-        elif row.event in occurs_with and (any(chosen.values()) or occurs_with[row.event] & names):
+        elif row.event in occurs_with and (any_matches or occurs_with[row.event] & names):
+            # Other files of the same experiment have this event.
             rows.append(replace(row, left_out=NO_EVENT))
-            found["absent"].append((row.event, file))
-        elif len(asking) > 1 and (any(chosen.values()) or offers_a_choice):
+            outcomes["absent"].append((row.event, file))
+        elif len(asked) > 1 and (any_matches or offers_a_choice):
+            # The whole file would serve several conditions.
             return replace(
                 file,
                 error=f"{file.path.name} has no {'epochs' if header.epochs else 'events'} called "
@@ -197,8 +209,26 @@ def _take(
         else:
             rows.append(row)
             if offers_a_choice:
-                found["whole"].append((row.event, file))
+                outcomes["whole"].append((row.event, file))
     return replace(file, rows=rows)
+
+
+def _asks_for_events(row: Row, header: Header) -> bool:
+    """An onset places a trial by itself, unless the file has epochs: there it counts from each event."""
+    return bool(row.event and (header.epochs or row.onset is None))
+
+
+def _without_events(file: File, asked: set[str], elsewhere: Collection[str], outcomes: _Outcomes) -> File:
+    """A file that has no events is taken whole, unless that would serve several conditions."""
+    expected = sorted(asked.intersection(elsewhere))
+    if expected and len(asked) > 1:
+        return replace(
+            file,
+            error=f"{file.path.name} has no events called {some(expected)}, as other files have, nor any "
+            "others. Give each of its rows an onset, or export it again with its events.",
+        )
+    outcomes["bare"] += [(event, file) for event in expected]
+    return file
 
 
 def _missed_by_onsets(rows: Sequence[Row], header: Header) -> list[str]:
