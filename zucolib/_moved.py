@@ -31,7 +31,7 @@ MOVED = {
     "analysis.zuco_findings": "papers.quach.findings",
     "analysis.zuco_routes": "papers.quach.routes",
     "analysis.zuco_tables": "papers.quach.tables",
-    "formats.units": "fractal._recording.units",
+    "formats.units": "_recording.units",
     "publish.checks": "course.checks",
     "publish.checks.lab1": "course.checks.lab1",
     "publish.checks.lab2": "course.checks.lab2",

@@ -23,7 +23,7 @@ from zucolib.studies import Study
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("zucolib", "numpy", "scipy", "numba", "mne")
-_COMPUTING_CODE = ("fractal", "formats", "studies", "analysis", "stats", "papers")
+_COMPUTING_CODE = ("_recording", "fractal", "formats", "studies", "analysis", "stats", "papers")
 _JUST_STORED: ContextVar[dict[Path, xr.Dataset] | None] = ContextVar("just_stored", default=None)
 _DESCRIPTION = ("format_version", "computation", "layout", "subject", "input", "parameters")
 

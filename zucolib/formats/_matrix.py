@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from zucolib._recording.names import off_scalp_channels
 from zucolib.errors import UserError
 from zucolib.formats import _limits
 from zucolib.formats._quiet import ignoring_readers
@@ -16,7 +17,6 @@ from zucolib.formats.eeg_file import EEGFile, Row
 from zucolib.formats.exports import _to_microvolts
 from zucolib.formats.names import scalp_channels, some
 from zucolib.formats.openers import format_of
-from zucolib.fractal._recording.names import off_scalp_channels
 
 SUFFIXES = (".mat", ".npy", ".npz")
 _RATE = re.compile(r"(.*\.)?(fs|sfreq|srate|fsample|sampl(e|ing)_?(rate|freq(uency)?))", re.I)

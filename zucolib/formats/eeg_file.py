@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from zucolib.fractal._recording.marks import Mark as Mark
-from zucolib.fractal._recording.units import typical_step as typical_step
+from zucolib._recording.marks import Mark as Mark
+from zucolib._recording.units import typical_step as typical_step
 
 MIN_SFREQ = 125.0  # Hz: from here on, the default band and scales fit with room to spare
 _UNNAMED = "unnamed event"  # of a table that has neither trial_type nor value

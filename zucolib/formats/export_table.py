@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from zucolib._recording.units import microvolts
 from zucolib.errors import UserError
 from zucolib.formats._quiet import ignoring_readers
 from zucolib.formats.names import is_electrode
 from zucolib.formats.tables import WORKBOOKS, read_rows, read_text
-from zucolib.fractal._recording.units import microvolts
 
 _LINES_SEARCHED = 300
 _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))")  # #DIV/0! is a spreadsheet's cell

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from zucolib._recording.names import off_scalp_channels
+from zucolib._recording.units import is_likely, microvolts
 from zucolib.errors import UserError
 from zucolib.formats._triggers import merge_unsettled
 from zucolib.formats.clocks import _UNIX_TIME_FROM, MIN_GAP_SECONDS, Clock, read_clock, read_counter
@@ -20,8 +22,6 @@ from zucolib.formats.export_table import read_table, unit_row
 from zucolib.formats.marks import meanings
 from zucolib.formats.names import is_electrode, scalp_channels, some, unit_of
 from zucolib.formats.openers import format_of
-from zucolib.fractal._recording.names import off_scalp_channels
-from zucolib.fractal._recording.units import is_likely, microvolts
 
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 _MOST_COLUMNS = 500

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from zucolib._recording.marks import bad_samples, biosemi_pauses, doubtful_joins, join_samples
+from zucolib._recording.marks import meanings as meanings
+from zucolib._recording.marks import plain_name as plain_name
 from zucolib.formats._triggers import merge_unsettled, settled_steps
 from zucolib.formats.eeg_file import EEGFile, Mark
 from zucolib.formats.names import some
-from zucolib.fractal._recording.marks import bad_samples, biosemi_pauses, doubtful_joins, join_samples
-from zucolib.fractal._recording.marks import meanings as meanings
-from zucolib.fractal._recording.marks import plain_name as plain_name
 
 _MOST_CODES = 1000  # a channel with more holds a signal, and no triggers; a judgement
 

@@ -9,6 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from zucolib._recording.channels import projected, typed_as_eeg
+from zucolib._recording.epochs import conditions_of, overlaps_by_events
+from zucolib._recording.marks import annotated
+from zucolib._recording.names import off_scalp_channels
+from zucolib._recording.units import Unit, microvolt_factors, microvolts
 from zucolib.errors import UserError
 from zucolib.formats import _limits, edf_header, on_disk
 from zucolib.formats._epoched import part_epochs
@@ -19,11 +24,6 @@ from zucolib.formats.eeg_file import _UNNAMED, EEGFile, Hints, Mark
 from zucolib.formats.marks import plain_name, take_marks, trigger_marks
 from zucolib.formats.names import scalp_channels, some
 from zucolib.formats.openers import EDF_FAMILY, PACKAGES, check_readable, format_of, main_file, open_source
-from zucolib.fractal._recording.channels import projected, typed_as_eeg
-from zucolib.fractal._recording.epochs import conditions_of, overlaps_by_events
-from zucolib.fractal._recording.marks import annotated
-from zucolib.fractal._recording.names import off_scalp_channels
-from zucolib.fractal._recording.units import Unit, microvolt_factors, microvolts
 
 _BLOCK = 2**21  # samples that are read at once from a long file
 _TRIGGER = re.compile(r"(status|trig(ger)?s?|sti(m|mulus)?|markers?|events?)([\W_]*(channel|\d+))?", re.I)

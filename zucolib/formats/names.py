@@ -1,6 +1,6 @@
 """Channel names: one spelling for each site, and which channels are scalp EEG."""
 
-from zucolib.fractal._recording.names import (
+from zucolib._recording.names import (
     is_bipolar,
     is_electrode,
     is_site,

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from zucolib.errors import UserError
-from zucolib.fractal._checks import warn
-from zucolib.fractal._recording import epochs, marks
-from zucolib.fractal._recording.channels import (
+from zucolib._recording import epochs, marks
+from zucolib._recording.channels import (
     SPOILT_SHARE,
     nearly_flat,
     projected,
     typed_as_eeg,
     window_spans,
 )
-from zucolib.fractal._recording.names import scalp_channels, some
-from zucolib.fractal._recording.units import Unit, is_likely, microvolt_factors, microvolts, typical_step
+from zucolib._recording.names import scalp_channels, some
+from zucolib._recording.units import Unit, is_likely, microvolt_factors, microvolts, typical_step
+from zucolib.errors import UserError
+from zucolib.fractal._checks import warn
 
 INTRACRANIAL = ("seeg", "ecog", "dbs")
 # The formats that have conventions of their own, by MNE's class. Any other object is judged as the FIF

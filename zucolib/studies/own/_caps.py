@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from zucolib.fractal._recording.names import has_banks, in_bank
+from zucolib._recording.names import has_banks, in_bank
 from zucolib.studies import hydrocel
 from zucolib.studies.study import Study
 

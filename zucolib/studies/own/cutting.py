@@ -8,12 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from zucolib._recording.epochs import OVERLAP_NOTE, overlaps_by_samples
 from zucolib.errors import UserError
 from zucolib.formats import on_disk
 from zucolib.formats._off_scalp import off_scalp_of, with_off_scalp
 from zucolib.formats.eeg_file import EEGFile, Row
 from zucolib.formats.names import some
-from zucolib.fractal._recording.epochs import OVERLAP_NOTE, overlaps_by_samples
 from zucolib.studies.own.events import matching
 from zucolib.studies.own.faults import FAULTS, MISSING, PADDING, find_faults, runs
 from zucolib.studies.study import TRIAL_SECONDS, Recording, Trial

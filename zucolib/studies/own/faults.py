@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from zucolib._recording.channels import SPOILT_SHARE as SPOILT_SHARE
+from zucolib._recording.channels import flat_window, nearly_flat, window_spans
 from zucolib.formats.eeg_file import EEGFile
-from zucolib.fractal._recording.channels import SPOILT_SHARE as SPOILT_SHARE
-from zucolib.fractal._recording.channels import flat_window, nearly_flat, window_spans
 from zucolib.studies.study import TRIAL_SECONDS
 
 FAULTS = ("", "flat channel", "missing samples", "padding", "marked bad")

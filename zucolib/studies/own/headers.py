@@ -199,7 +199,7 @@ def _code() -> str:
     """A digest of the code that reads files."""
     own = Path(__file__).parent
     package = own.parents[1]
-    files = [*own.glob("*.py"), *package.glob("formats/*.py"), *package.glob("fractal/_recording/*.py")]
+    files = [*own.glob("*.py"), *package.glob("formats/*.py"), *package.glob("_recording/*.py")]
     return text_digest(version("mne"), *map(digest, sorted(files)))
 
 

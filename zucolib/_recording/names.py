@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
-from zucolib.fractal._recording.units import microvolts
+from zucolib._recording.units import microvolts
 
 _ROWS = "Fp AFp AF AFF F FFT FFC FT FC FTT FCC T C TTP CCP TP CP TPP CPP P PPO PO POO O OI I"
 _SITES = {

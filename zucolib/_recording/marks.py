@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from zucolib.fractal._recording.names import some
+from zucolib._recording.names import some
 
 # MNE writes its own marks into whatever format it exports, so they hold in all of them.
 _ANY_JOIN = r"(comment/)?((bad|edge)[ _]boundary|discontinuity)"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zucolib.fractal._recording.marks import plain_name
+from zucolib._recording.marks import plain_name
 
 OVERLAP_NOTE = "epochs overlap the one before, so they are not independent, and tests over them are too sure."
 # Two epochs share samples if their steps from sample to sample agree, which a baseline does not change.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from zucolib.fractal._recording.names import some
-from zucolib.fractal._recording.units import microvolts
+from zucolib._recording.names import some
+from zucolib._recording.units import microvolts
 
 SPOILT_SHARE = 0.25  # a channel that would cost more of the trials than this is left out instead
 # A channel is nearly flat where it spans little both in µV and beside the others. All three are
