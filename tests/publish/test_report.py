@@ -197,3 +197,9 @@ def test_a_single_recording_gets_a_page_without_tests():
     shown = run_chapter("report", study=study, envelope="beta", measure="higuchi")
     assert not re.search(r"\btest|differ|compar|\bnan\b", html.unescape(shown.text).replace("different", ""))
     assert "white noise: 0.5" in str(shown.figures) and "Averaged over channels" in shown.text
+
+
+def test_a_variable_called_subject_group_is_kept_in_a_study_without_groups(tmp_path):
+    variables = {"subject_group": {"s0": ("x",), "s1": ("y",)}}
+    out = zl.run(noise_study(subjects=2, variables=variables), tmp_path, measure="higuchi", jobs=1)
+    assert pd.read_csv(out / "results" / "subjects.csv").subject_group.tolist() == ["x", "y"]

@@ -118,6 +118,6 @@ def wide_table(outcomes: Iterable[Outcome], results: Results) -> pd.DataFrame:
         for column, words in zip(flat.T, labels, strict=True):
             columns["_".join([outcome.label, *words]).replace(" ", "_")] = column
     table = with_subject_variables(table, results)
-    if "subject_group" in table and table.subject_group.equals(table.group):
+    if {"group", "subject_group"} <= set(table) and table.subject_group.equals(table.group):
         table = table.drop(columns="subject_group")
     return table.assign(**columns)
