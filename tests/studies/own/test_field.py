@@ -265,6 +265,12 @@ def test_each_row_may_name_its_own_matrix_and_no_pickle_is_loaded(tmp_path):
         zucolib.open_study(tmp_path / "b.npy")
 
 
+def test_two_matrices_of_one_file_are_two_recordings_so_a_copy_is_found(tmp_path):
+    np.savez(tmp_path / "a.npz", first=X, second=X)
+    path = manifest(tmp_path, "a,open,a.npz,128,,first", "a,closed,a.npz,128,,second", columns=MATRIX)
+    assert "twice: as a.npz (first) of subject a, and as a.npz (second)" in said(zucolib.load(path))
+
+
 @pytest.mark.parametrize("sfreq", [64, 100])
 def test_a_slow_rate_is_analysed_with_a_band_that_fits(tmp_path, sfreq):
     x = noise(5, sfreq)

@@ -301,6 +301,8 @@ class _Source:
             if self.has_off_scalp:
                 eeg.data = _with_electrodes(self.reader, file, eeg)
             name = _short_name(file.path, [other.path for other in self.files[subject]])
+            if variable := file.rows[0].variable:  # each matrix of a file is a recording of its own
+                name += f" ({variable})"
             for recording in cut(eeg, file.rows, self.sfreq, self.trial_length):
                 yield replace(recording, file=name)
 
