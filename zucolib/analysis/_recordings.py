@@ -1,7 +1,6 @@
 """Make the `Record` of a study's recordings, with hum weighed by what it can do to each measure."""
 
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -14,20 +13,20 @@ import xarray as xr
 
 from zucolib.analysis._duplicates import Source
 from zucolib.analysis._record import Cell, Record, record_of, rounded
-from zucolib.analysis.features import _ledger_of
+from zucolib.analysis.features import _Fate, _ledger_of
 from zucolib.analysis.preprocess import power_gain
 from zucolib.analysis.quality import _mean
 from zucolib.analysis.settings import Settings
 from zucolib.analysis.stretches import _CYCLES
 from zucolib.fractal import plain_dfa
 from zucolib.fractal.bands import band_taps
+from zucolib.fractal.response import POWER_PER_SQUARED_ENVELOPE
 from zucolib.studies import Study
 
 if TYPE_CHECKING:
     from zucolib.analysis.results import Results
 
 _NOT_OF_QUALITY = ("no file", "listed twice")  # reasons for leaving a trial out that say nothing of the EEG
-_POWER_PER_SQUARED_AMPLITUDE = 2 / math.pi  # of narrow-band noise, whose amplitude is Rayleigh-distributed
 
 
 def make_record(
@@ -43,14 +42,16 @@ def make_record(
     cells: list[Cell] = []
     order, levels_of_items = [], set()
     for subject, entry in features.items():
-        kept = [fate for fate in _ledger_of(entry) if not fate.left_out]
+        ledger = _ledger_of(entry)
+        kept = [fate for fate in ledger if not fate.left_out]
         numbers = {}
         for condition in dict.fromkeys(fate.condition for fate in kept):
             numbers[condition] = len(cells)
-            cell = _cell(subject, condition, entry, settings)
+            in_condition = np.array([fate.condition == condition for fate in kept])  # of the entry's trials
+            cell = _cell(subject, condition, entry, ledger, in_condition, settings)
             if (subject, condition) in rows_of:
                 own = {name: column[rows_of[subject, condition]] for name, column in columns.items()}
-                cell = _with_quality(cell, own, entry, study.sfreq, settings)
+                cell = _with_quality(cell, own, entry, in_condition, study.sfreq, settings)
             cells.append(cell)
         order += [[numbers[name], len(list(run))] for name, run in groupby(fate.condition for fate in kept)]
         if study.split:
@@ -72,15 +73,21 @@ def make_record(
     )
 
 
-def _cell(subject: str, condition: str, entry: xr.Dataset, settings: Settings) -> Cell:
+def _cell(
+    subject: str,
+    condition: str,
+    entry: xr.Dataset,
+    ledger: list[_Fate],
+    in_condition: np.ndarray,
+    settings: Settings,
+) -> Cell:
     """What the trials' fates say."""
-    ledger = _ledger_of(entry)
     offered = [
         fate for fate in ledger if fate.condition == condition and fate.left_out not in _NOT_OF_QUALITY
     ]
     seconds = [fate.seconds for fate in offered if not fate.left_out]
     # Entries of earlier versions know only the analysed channels' gaps.
-    gaps = np.isnan(entry.variables["sd"].values[_kept_in(entry, condition)]).sum(axis=0)
+    gaps = np.isnan(entry.variables["sd"].values[in_condition]).sum(axis=0)
     lacking = {name: count for name, count in zip(settings.channels, gaps.tolist(), strict=True) if count}
     lacking |= json.loads(entry.attrs.get("lacking", "{}")).get(condition, {})
     return Cell(
@@ -93,13 +100,13 @@ def _cell(subject: str, condition: str, entry: xr.Dataset, settings: Settings) -
     )
 
 
-def _kept_in(entry: xr.Dataset, condition: str) -> np.ndarray:
-    """Which of an entry's trials are of this condition."""
-    return np.array([fate.condition == condition for fate in _ledger_of(entry) if not fate.left_out])
-
-
 def _with_quality(
-    cell: Cell, rows: Mapping[str, np.ndarray], entry: xr.Dataset, sfreq: float, settings: Settings
+    cell: Cell,
+    rows: Mapping[str, np.ndarray],
+    entry: xr.Dataset,
+    in_condition: np.ndarray,
+    sfreq: float,
+    settings: Settings,
 ) -> Cell:
     """Add hum and outlying trials, from the cell's rows of the table of quality.
 
@@ -108,9 +115,8 @@ def _with_quality(
     """
     place = {name: number for number, name in enumerate(settings.channels)}
     channel = np.array([place[name] for name in rows["channel"]])
-    own = _kept_in(entry, cell.condition)
-    variance = _mean(entry.variables["sd"].values[own] ** 2)
-    squared_F = _mean(entry.variables["F"].values[own, :, 0].astype(float) ** 2)
+    variance = _mean(entry.variables["sd"].values[in_condition] ** 2)
+    squared_F = _mean(entry.variables["F"].values[in_condition, :, 0].astype(float) ** 2)
     shortest = int(entry.variables["scale"].values[0])
 
     def mean_by_channel(values: np.ndarray) -> np.ndarray:
@@ -165,7 +171,7 @@ def _hum_in_bands(results: "Results", found: xr.Dataset) -> np.ndarray:
         gains = {hz: _gain(hz, edges, sfreq, results.settings) for hz in quality.hum_hz.unique()}
         passed = (quality.hum_rms**2 * quality.hum_hz.map(gains)).to_numpy(float)
         np.maximum.at(power[..., number], tuple(index[known] for index in place), passed[known])
-    return (power / (_POWER_PER_SQUARED_AMPLITUDE * found.amplitude.values**2)).clip(0, 1)
+    return (power / (POWER_PER_SQUARED_ENVELOPE * found.amplitude.values**2)).clip(0, 1)
 
 
 def _gain(hz: float, band: tuple[float, float], sfreq: float, settings: Settings) -> float:

@@ -82,12 +82,12 @@ def find_events(
         starts = [0, *_changes(table[index]).tolist()]
         if len(starts) > len(table) / 4:
             continue
-        runs = list(
-            zip(map(_text, table[index].iloc[starts]), starts, [*starts[1:], len(table)], strict=True)
-        )
         if not _STATE.search(names[index]) and pd.api.types.is_integer_dtype(table[index]):
             steps = settled_steps(table[index].to_numpy(), sfreq, [] if notes is None else notes)
             runs = [(str(step.code), step.start, step.stop) for step in steps]
+        else:
+            labels = map(_text, table[index].iloc[starts])
+            runs = list(zip(labels, starts, [*starts[1:], len(table)], strict=True))
         lasting = any(name not in ("", "0") and stop - start >= sfreq for name, start, stop in runs)
         none = ("",) if lasting and _STATE.search(names[index]) else ("", "0")
         if len(runs) > 1 or _STATE.search(names[index]):

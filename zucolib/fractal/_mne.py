@@ -131,7 +131,9 @@ def _in_microvolts(x: Any, data: np.ndarray, picks: list[int], notes: list[str])
         # The user may have put the values right since they were read.
         if is_likely(typical_step(by_channel, [row]) * (microvolts(stated) or np.inf)):
             units[row] = Unit(stated)
-    return data * microvolt_factors(by_channel, units, notes)[:, None]
+    factors = microvolt_factors(by_channel, units, notes)
+    del by_channel  # of epochs it is a copy, and the result will be another
+    return data * factors[:, None]
 
 
 def _unscaled_units(x: Any, picks: list[int]) -> dict[int, str]:

@@ -72,7 +72,7 @@ def link_numbers(page: BeautifulSoup) -> None:
     for numbered in page.select(".zuco-numbered"):
         label = numbered.select(".zuco-number")[0].text.removesuffix(".")
         mention = re.compile(rf"(?<!their )(?<!its )\b{re.escape(label)}(?!\.?\d)")
-        for text in list(_prose(page)):
+        for text in list(_prose(page, mention)):
             if found := mention.search(text):
                 _link(page, text, found, {"href": f"#{numbered['id']}"})
 
@@ -119,7 +119,7 @@ def link_terms(page: BeautifulSoup, entries: list[str], glossary: str) -> None:
     term = re.compile(rf"(?<![\w-])({names})s?(?![\w-])")
 
     linked = set()
-    for text in list(_prose(page)):
+    for text in list(_prose(page, term)):
         while unlinked := [found for found in term.finditer(text) if entry_of[found[1]] not in linked]:
             found = unlinked[0]
             entry = entry_of[found[1]]
@@ -127,11 +127,11 @@ def link_terms(page: BeautifulSoup, entries: list[str], glossary: str) -> None:
             text = _link(page, text, found, {"href": f"{glossary}#{_anchor(entry)}", "class": "zuco-term"})
 
 
-def _prose(page: BeautifulSoup) -> Iterator[NavigableString]:
-    """The running text of a page, in order."""
+def _prose(page: BeautifulSoup, pattern: re.Pattern[str]) -> Iterator[NavigableString]:
+    """The pieces of a page's running text in which the pattern occurs, in order."""
     for paragraph in page.find_all("p"):
         for text in paragraph.find_all(string=True):
-            if text.parent and not text.parent.css.closest(_NOT_PROSE):
+            if pattern.search(text) and text.parent and not text.parent.css.closest(_NOT_PROSE):
                 yield text
 
 

@@ -111,14 +111,18 @@ def delta_curves(results: Results | Means, first: str, second: str | Sequence[st
         ``estimate``, ``low`` and ``high`` in log10 units, with the dimensions of `each_and_all`. The interval
         is a jackknife over subjects, or over the trials of a single subject. It is NaN with under three.
     """
-    if not isinstance(second, str):
-        return xr.concat([delta_curves(results, first, name) for name in second], "channel", coords="all")
-    estimate = delta_log_f(each_and_all(results), first).sel(channel=second)
+    estimates = delta_log_f(each_and_all(results), first)
     observations = results.F if isinstance(results, Means) else replicates(results)
-    group = pair_difference(observations, first, second)
-    is_group = estimate.subject == estimate.subject.values[0]
-    low, high = group.low.where(is_group), group.high.where(is_group)
-    return xr.Dataset({"estimate": estimate, "low": low, "high": high})
+    is_group = estimates.subject == estimates.subject.values[0]
+
+    def curve(name: str) -> xr.Dataset:
+        group = pair_difference(observations, first, name)
+        low, high = group.low.where(is_group), group.high.where(is_group)
+        return xr.Dataset({"estimate": estimates.sel(channel=name), "low": low, "high": high})
+
+    if isinstance(second, str):
+        return curve(second)
+    return xr.concat([curve(name) for name in second], "channel", coords="all")
 
 
 def each_and_all(results: Results | Means) -> xr.DataArray:
