@@ -22,8 +22,7 @@ def _unless(met: Callable[[Any], object], otherwise: str) -> Callable[[Any], str
     return lambda results: "" if met(results) else otherwise
 
 
-# What a cell may ask of its results. Each gives the notice, or nothing if the need is met. Today's chapters
-# do not ask for "time series", as the calls that need it refuse by themselves; released chapters do.
+# What a cell may ask of its results. Each gives the notice, or nothing if the need is met.
 NEEDS: dict[str, Callable[[Any], str]] = {
     "two channels": _unless(
         lambda results: results.F.notnull().any(["subject", "condition", "scale"]).sum() > 1,
