@@ -31,6 +31,14 @@ def toy_study(recordings, channels="ABCD", sfreq=500.0):
     )
 
 
+def plain_higuchi(x, kmax):
+    lags, lengths = np.arange(1, kmax + 1), []
+    for k in lags:
+        steps = [np.abs(np.diff(x[m::k])) for m in range(k)]
+        lengths.append(np.mean([s.sum() * (x.size - 1) / (s.size * k) / k for s in steps]))
+    return np.polyfit(np.log(1 / lags), np.log(lengths), 1)[0]
+
+
 def textbook_F(x, n):
     windows = np.cumsum(x - x.mean())[: len(x) // n * n].reshape(-1, n)
     return np.sqrt(np.mean(signal.detrend(windows, axis=1) ** 2))

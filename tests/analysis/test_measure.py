@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 from noise_study import SFREQ, in_trials, noise, noise_study, study_of
 from scipy import signal
-from toy import band_amplitude_study, textbook_F, textbook_prepare, write_manifest
+from toy import band_amplitude_study, plain_higuchi, textbook_F, textbook_prepare, write_manifest
 
 import zucolib as zl
 from zucolib.analysis import _netcdf, cache, features
@@ -25,14 +25,6 @@ TRIALS = textbook_prepare(X, SFREQ).reshape(8, 3, -1)  # (channel, trial, time)
 @pytest.fixture(scope="module")
 def results():
     return zl.load(study_of({"s": [in_trials(X, "rest", "a.edf")]}))
-
-
-def plain_higuchi(x, kmax):
-    lengths = []
-    for k in range(1, kmax + 1):
-        curves = [x[m::k] for m in range(k)]
-        lengths.append(np.mean([abs(np.diff(c)).sum() * (len(x) - 1) / (len(c) - 1) / k**2 for c in curves]))
-    return -np.polyfit(np.log(np.arange(1, kmax + 1)), np.log(lengths), 1)[0]
 
 
 def plain_width(x):

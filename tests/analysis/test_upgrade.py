@@ -1,22 +1,17 @@
 """A cache that the released code wrote still serves, with the files dropped and their host gone."""
 
-import hashlib
 import json
 import os
 import shutil
 import subprocess
 import sys
-import threading
-from contextlib import contextmanager
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
 import released
 from filelock import FileLock
-from toy import write_eegmat, zucolib_here
-from zuco_files import write_folder
+from hosts import host
+from toy import zucolib_here
 
 import zucolib as zl
 from zucolib.analysis import cache, upkeep
@@ -44,32 +39,6 @@ from zucolib.cli import main
 for study, options in [("zuco", ["zuco", "--subjects", "ZAB", "--jobs", "1"]), ("eegmat", {ENVELOPE})]:
     assert not main(["analyse", *options, "--out", study, "--drop-files"], standalone_mode=False)
 """
-
-
-@contextmanager
-def host(folder, **eegmat_options):
-    """Serve files on loopback, at the addresses of OSF and PhysioNet."""
-    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder))
-    url = f"http://127.0.0.1:{server.server_port}"
-    eegmat = write_eegmat(folder / "files/eegmat/1.0.0", **eegmat_options)
-    sums = [f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.name}\n" for path in eegmat.iterdir()]
-    (eegmat / "SHA256SUMS.txt").write_text("".join(sums))
-    listing = [
-        {
-            "attributes": {"name": path.name, "kind": "file", "size": path.stat().st_size},
-            "links": {"download": f"{url}/zuco/{path.name}"},
-        }
-        for path in write_folder(folder / "zuco", count=3).iterdir()
-    ]
-    for name in ("5b4eee366d4eb300106ec69c", "5af93ed67bf0b90012e5d340"):
-        (place := folder / "v2/nodes/q3zws/files/osfstorage" / name).mkdir(parents=True)
-        (place / "index.html").write_text(json.dumps({"data": listing}))
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    try:
-        yield {"ZUCOLIB_OSF_URL": url, "ZUCOLIB_PHYSIONET_URL": url, "no_proxy": "127.0.0.1"}
-    finally:
-        server.shutdown()
-        server.server_close()
 
 
 def left_by(commit, program, folder, pytestconfig, **eegmat_options):

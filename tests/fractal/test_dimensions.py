@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from toy import plain_higuchi
 
 from zucolib import fractal
 from zucolib.errors import DataWarning, UserError
@@ -15,14 +16,6 @@ def filtered_areas(x, max_scale):
         upper, lower = maximum_filter1d(upper, 3, mode="nearest"), minimum_filter1d(lower, 3, mode="nearest")
         areas.append(np.sum(upper - lower))
     return np.array(areas)
-
-
-def plain_higuchi(x, kmax):
-    lags, lengths = np.arange(1, kmax + 1), []
-    for k in lags:
-        steps = [np.abs(np.diff(x[m::k])) for m in range(k)]
-        lengths.append(np.mean([s.sum() * (x.size - 1) / (s.size * k) / k for s in steps]))
-    return np.polyfit(np.log(1 / lags), np.log(lengths), 1)[0]
 
 
 @settings(max_examples=200, deadline=None, derandomize=True, database=None)

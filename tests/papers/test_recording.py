@@ -1,17 +1,14 @@
 """The real recording that the book teaches on, where a study has no time series."""
 
-import hashlib
 import socket
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 from chapter_runner import run_chapter
-from toy import band_amplitude_study, write_eegmat
+from hosts import host
+from toy import band_amplitude_study
 
 import zucolib as zl
 from zucolib.download import web
@@ -45,20 +42,13 @@ def test_a_failed_download_is_said_and_the_simulation_stands_in(empty_cache, nob
 
 
 def test_a_downloaded_subject_supplies_the_traces_and_is_labelled(tmp_path, empty_cache, monkeypatch):
-    folder = write_eegmat(tmp_path / "files/eegmat/1.0.0", seconds=(65, 25))
-    sums = [f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.name}\n" for path in folder.iterdir()]
-    (folder / "SHA256SUMS.txt").write_text("".join(sums))
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    ) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("ZUCOLIB_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with host(tmp_path, seconds=(65, 25)) as addresses:
+        for name, value in addresses.items():
+            monkeypatch.setenv(name, value)
         assert build._borrow_recording(book())
-        server.shutdown()
 
     shown = run_chapter("02", study=band_amplitude_study())
     assert [figure["layout"]["title"]["text"] for figure in shown.figures] == [LABEL] * 3
-    raw = mne.io.read_raw_edf(folder / "Subject00_1.edf", verbose="error")
+    raw = mne.io.read_raw_edf(tmp_path / "files/eegmat/1.0.0/Subject00_1.edf", verbose="error")
     trace = zl.papers.long_recording(shown.names["signals"])
     np.testing.assert_allclose(trace, raw.get_data("EEG O1", units="uV")[0, : 63 * 500])

@@ -61,15 +61,18 @@ def is_complete(study: Study, subject: str, wanted: Wanted, fingerprint: str) ->
     return not _absent(_fixed(study, subject, fingerprint), subject, wanted)
 
 
+def lacks_features(study: Study, subject: str, wanted: Wanted) -> bool:
+    """Whether some features that are wanted can only come from the subject's files."""
+    return any(needs_files(study, subject, own) for own in (wanted.settings, *wanted.other_settings))
+
+
 def complete(study: Study, subject: str, wanted: Wanted, fingerprint: str = "") -> Computed:
     """Compute and store what the cache lacks. ``fingerprint`` is the subject's, if it was taken already.
 
     Files are downloaded only for features that no entry can serve. Where they were dropped, the rest stays
     absent.
     """
-    if study.fetch and any(
-        needs_files(study, subject, own) for own in (wanted.settings, *wanted.other_settings)
-    ):
+    if study.fetch and lacks_features(study, subject, wanted):
         study.fetch([subject])
         fingerprint = ""
     fixed = _fixed(study, subject, fingerprint)

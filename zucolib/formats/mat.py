@@ -11,6 +11,7 @@ import numpy as np
 
 from zucolib.errors import DataWarning, UserError
 from zucolib.formats import mat5
+from zucolib.formats._pointers import _ANNEX, _LFS
 from zucolib.formats.mat5 import Damaged, Unknown, Value
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -76,9 +77,9 @@ def _byte_order(path: Path, head: bytes) -> str:
         what = "empty"
     elif start.startswith((b"<", b"{")):
         what = "a saved web page or error message (HTML or JSON), not a MAT file"
-    elif start.startswith(b"version https://git-lfs"):
+    elif start.startswith(_LFS.encode()):
         what = "a Git LFS pointer, not a MAT file"
-    elif start.startswith(b"/annex/objects/"):
+    elif start.startswith(_ANNEX.encode()):
         what = "a DataLad link whose content was never fetched, not a MAT file"
     elif start.startswith(b"MATLAB"):
         what = "cut short or damaged in its header"

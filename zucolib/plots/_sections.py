@@ -267,7 +267,7 @@ def _show_tests(page: Page, inquiry: Inquiry, outcome: Outcome) -> None:
             )
 
 
-def _table_of(values: xr.DataArray, outcome: Outcome) -> xr.DataArray:
+def _table_of(values: Labelled, outcome: Outcome) -> Labelled:
     """An envelope's band keeps its name: the Greek letters are those of the scales."""
     values = _quiet(values)
     return values.rename(band="envelope") if outcome.label == EXPONENT else values
@@ -290,9 +290,8 @@ def _show_associations(page: Page, inquiry: Inquiry, outcome: Outcome) -> None:
                 if "condition" in r.coords and "condition" not in r.dims:
                     title += f", {r.condition.item()}"
                 _show_map(page, r, title, "The correlation at each channel.", passes, reach=1)
-        table = _quiet(answer).transpose(..., "channel")
         page.table(
-            table.rename(band="envelope") if outcome.label == EXPONENT else table,
+            _table_of(answer.transpose(..., "channel"), outcome),
             "Spearman's r over n subjects. Read p_family, which is corrected for all rows.",
             folded="The correlation at each channel",
         )

@@ -10,10 +10,9 @@ from typing import Any
 import xarray as xr
 
 from zucolib.analysis._measure import portable
-from zucolib.analysis._subject import Computed, Wanted, complete, is_complete
+from zucolib.analysis._subject import Computed, Wanted, complete, is_complete, lacks_features
 from zucolib.analysis._workers import run_each
 from zucolib.analysis.cache import FORMAT_VERSION, versions, write_netcdf
-from zucolib.analysis.features import needs_files
 from zucolib.analysis.results import Results
 from zucolib.analysis.settings import Settings
 from zucolib.errors import UserError
@@ -45,7 +44,7 @@ def _compute_all(
     ]
     if drop_files and study.discard:
         needed, jobs = list(subjects), 1  # one file on disk at a time
-    elif study.fetch and (absent := [name for name in needed if _lacks_any(study, name, wanted)]):
+    elif study.fetch and (absent := [name for name in needed if lacks_features(study, name, wanted)]):
         study.fetch(absent)
         fingerprints |= dict.fromkeys(absent, "")
     task = partial(_compute_subject, study, portable(wanted), drop_files, fingerprints)
@@ -57,10 +56,6 @@ def _fingerprint(study: Study, subject: str) -> str:
         return study.fingerprint(subject)
     except (UserError, OSError):  # computing the subject will name the cause
         return ""
-
-
-def _lacks_any(study: Study, subject: str, wanted: Wanted) -> bool:
-    return any(needs_files(study, subject, own) for own in (wanted.settings, *wanted.other_settings))
 
 
 def _compute_subject(

@@ -25,9 +25,7 @@ _HUM, _OUTLYING, _LOST, _LACKING = 0.02, 0.02, 0.1, 0.05
 _GLARING = 5  # times those: so much is named even where the subjects are too few for a test
 # The 5% of a test, shared between the mean over channels and the single channels.
 _ALPHA_OF_MEAN, _ALPHA_OF_CHANNELS = 0.04, 0.01
-UNEQUAL_RECORDINGS = (
-    1.5  # the ratio of the recordings' lengths from which their different bias is worth a caveat
-)
+UNEQUAL_RECORDINGS = 1.5  # the ratio of lengths from which the recordings' different bias is worth a caveat
 _UNEQUAL_TRIALS = 1.25  # the same for trials, which are so short that their length weighs more
 
 Key = tuple[str, str]  # a subject and a condition

@@ -142,9 +142,8 @@ def spread_doubts(observations: xr.DataArray) -> list[str]:
     if (count := np.isfinite(z).sum()) and spreads_differ(observations):
         skewness = abs(np.nansum(z**3)) / count
         chance = _BEYOND_CHANCE * np.sqrt(6 / len(z) / independent(z))  # a skewness has the variance 6/n
-        if skewness > max(
-            chance, _SKEWED_MEAN * np.sqrt(sizes.min())
-        ):  # a mean of n has 1/√n of the skewness
+        matters = _SKEWED_MEAN * np.sqrt(sizes.min())  # a mean of n has 1/√n of the skewness
+        if skewness > max(chance, matters):
             return [
                 "The values are skewed, and vary more in one condition than in another, so the p-values are "
                 "somewhat too small. Logarithms often mend both."
